@@ -127,14 +127,16 @@ class Api(Routes):
         content_type = self.current_event.headers.get("Content-Type", "") if is_raw else ""
         return decode(self.data(), content_type=content_type)
 
-    def json_text(self) -> str:
-        if not (text := self.text()).strip():
+    def json_text(self, *, optional: bool = False) -> str:
+        """An optional body that is left out reads as an empty object."""
+        if (text := self.text()).strip():
+            return text
+        if not optional:
             raise Unreadable("the body is empty; send a JSON object")
-        return text
+        return "{}"
 
     def document(self, *, optional: bool = False) -> Any:
-        """An optional body that is left out reads as an empty object."""
-        return {} if optional and not self.text().strip() else exactjson.loads(self.json_text())
+        return exactjson.loads(self.json_text(optional=optional))
 
     def status(self, statuses: type[E]) -> E | None:
         text = self.query("status")

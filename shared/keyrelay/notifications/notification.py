@@ -2,6 +2,7 @@
 
 from dataclasses import KW_ONLY
 from datetime import datetime
+from functools import cached_property
 from typing import Self
 
 from keyrelay import exactjson
@@ -70,7 +71,7 @@ class Notification:
     def date(self) -> datetime:
         return instant(self.document["eventDate"]) or self.at
 
-    @property
+    @cached_property
     def order(self) -> Document:
         """Also of an event that has no order in the catalogue, so that nothing has checked it."""
         known = {"id": self.document["objectId"]} if self.document["subject"] == "order" else {}

@@ -51,7 +51,7 @@ class Basket(Stored):
 
 def authenticate(webhook: Webhook, source: Source, secret: str) -> None:
     try:
-        expected = webhooks.noventiq(secret, webhook.document())
+        expected = webhooks.noventiq(secret, webhook.document)
     except InvalidInput:
         raise Unauthentic(
             "the body is not a JSON object in UTF-8, so it has no signature"
@@ -61,7 +61,7 @@ def authenticate(webhook: Webhook, source: Source, secret: str) -> None:
 
 
 def read(webhook: Webhook, source: Source) -> Event[Basket] | Ignored:
-    document = webhook.document()
+    document = webhook.document
     if (event := text_at(document, "event")) not in ("order.payment.succeeded", "product.returned"):
         return Ignored("only order.payment.succeeded and product.returned are acted on")
     line = _Line(

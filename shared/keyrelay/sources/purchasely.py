@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from datetime import datetime, timedelta
+from functools import cached_property
 from typing import Self
 
 from keyrelay import exactjson
@@ -76,15 +77,14 @@ def authenticate(webhook: Webhook, source: Source, secret: str) -> None:
 
 
 def read(webhook: Webhook, source: Source) -> Event[Entitlement] | Ignored:
-    document = webhook.document()
+    document = webhook.document
     if (name := text_at(document, "event_name")) not in ("ACTIVATE", "DEACTIVATE"):
         return Ignored("only ACTIVATE and DEACTIVATE are acted on")
     if (text_at(document, "environment") or "").upper() == "SANDBOX" and not source.accept_sandbox:
         return Ignored("it is from the sandbox, and acceptSandbox is not set")
-    content = digest(exactjson.dumps(document, sort_keys=True), digits=32)
     switch = _Switch(
         document,
-        id=id_at(document, "event_id") if text_at(document, "event_id") else content,
+        id=_event_id(document),
         license_id=id_at(document, "purchasely_subscription_id", "purchasely_one_time_purchase_id"),
         at=_moment(document, "event_created_at"),
         activates=name == "ACTIVATE",
@@ -161,11 +161,11 @@ class _Switch:
     def _user(self) -> str | None:
         return self._text("user_id") or self._text("anonymous_user_id")
 
-    @property
+    @cached_property
     def _holder(self) -> str:
         return digest(self._user or "", digits=16)
 
-    @property
+    @cached_property
     def _term(self) -> Term:
         return Term(
             plan=next(iter(names_at(self.document, "plan")), None),
@@ -220,6 +220,13 @@ class _Switch:
         if self._text("offer_type") == "FREE_TRIAL":
             return "CREATION"
         return "CONVERSION" if self._text("previous_offer_type") == "FREE_TRIAL" else None
+
+
+def _event_id(document: Document) -> str:
+    """An event that has none is known by its content."""
+    if text_at(document, "event_id"):
+        return id_at(document, "event_id")
+    return digest(exactjson.dumps(document, sort_keys=True), digits=32)
 
 
 def _moment(document: Document, name: str) -> datetime | None:

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from datetime import datetime
 from decimal import Decimal
+from functools import cached_property
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from keyrelay import exactjson
@@ -33,6 +34,7 @@ class Webhook:
     def header(self, name: str) -> str:
         return self.headers.get(name.lower(), "").strip()
 
+    @cached_property
     def document(self) -> Document:
         if not isinstance(document := exactjson.loads(decode(self.body)), dict):
             raise InvalidInput("the webhook must be a JSON object")
