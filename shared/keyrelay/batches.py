@@ -3,12 +3,14 @@
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
 from typing import Any, ParamSpec, TypeVar
 
 from aws_lambda_powertools.utilities.batch import BatchProcessor, EventType
 from aws_lambda_powertools.utilities.batch.types import PartialItemFailureResponse
 from aws_lambda_powertools.utilities.data_classes.sqs_event import SQSRecord
 
+from keyrelay.errors import Conflict
 from keyrelay.logs import log_fault
 from keyrelay.paging import Page, PageRequest
 
@@ -19,6 +21,7 @@ T = TypeVar("T")
 THREADS = 16
 """More than a queue's batch, as each of its records may wait for work that it starts."""
 
+_BULK_SECONDS = 10
 _THREADS = ThreadPoolExecutor(THREADS, thread_name_prefix="batch")
 
 
@@ -45,17 +48,22 @@ def each(work: Callable[[S], T], items: Iterable[S]) -> list[T]:
 
 
 def count_pages(
-    read: Callable[[PageRequest], Page[S]],
-    work: Callable[[S], bool],
-    *,
-    after: str | None,
-    seconds: float,
+    read: Callable[[PageRequest], Page[S]], work: Callable[[S], object], *, after: str | None
 ) -> tuple[int, str | None]:
-    """For how many items the work was done, and where to go on from if the time ran out."""
-    stop_at, done = time.monotonic() + seconds, 0
+    """For how many items the work was done, and where to go on from if the time ran out.
+
+    An item is passed over when its work returns nothing, or raises `Conflict`.
+    """
+
+    def is_done(item: S) -> bool:
+        with suppress(Conflict):
+            return bool(work(item))
+        return False
+
+    stop_at, done = time.monotonic() + _BULK_SECONDS, 0
     while True:
         page = read(PageRequest(after=after))
-        done += sum(each(work, page.items))
+        done += sum(each(is_done, page.items))
         if not (after := page.after) or time.monotonic() > stop_at:
             return done, after
 

@@ -1,4 +1,4 @@
-"""What the benchmarks share: the real handlers against the backdrop, the build, and fair timing."""
+"""What the benchmarks share: the real handlers against the backdrop, and fair timing."""
 
 import itertools
 import json
@@ -8,7 +8,6 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, redirect_stdout
-from functools import cache
 from unittest import mock
 
 import requests
@@ -18,11 +17,11 @@ from keyrelay.local.runtime import Context, load_handler
 from keyrelay.local.stack import local_blueprint
 from keyrelay.logs import logger
 from tests.support.data import message
-from tests.support.ministack import sam
+from tests.support.ministack import TOOLS
 from tests.support.processes import running
 from tests.support.stack import api_event
 
-LAMBDA_PYTHON = ROOT / ".tools/runtime/bin/python"
+LAMBDA_PYTHON = TOOLS / "runtime/bin/python"
 
 SIGNED_FIELDS = ["$.checkout.orderId", "$.fulfillmentId", "$.user.email"]
 _BUYER = {"firstName": "Zoë", "lastName": 'O"Neil', "city": "Paris", "zipCode": "75001"}
@@ -96,12 +95,6 @@ def bench():
     ):
         yield Bench(backdrop.stdout.readline().strip())
     os.sched_setaffinity(0, cores)  # The dispatcher keeps to one.
-
-
-@cache
-def build():
-    sam("build")
-    return ROOT / ".aws-sam/build"
 
 
 def in_turns(*contenders, rounds):

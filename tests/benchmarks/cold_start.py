@@ -4,7 +4,8 @@ import json
 
 from keyrelay.local.emulator import NO_ACCOUNT
 from keyrelay.local.stack import local_blueprint
-from tests.benchmarks.bench import LAMBDA_PYTHON, build, in_turns, ratio
+from tests.benchmarks.bench import LAMBDA_PYTHON, in_turns, ratio
+from tests.support.ministack import build
 from tests.support.processes import run
 
 TIMED = "import time; t = time.perf_counter(); {}; print(time.perf_counter() - t)"

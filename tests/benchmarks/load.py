@@ -9,9 +9,9 @@ from collections import defaultdict
 from datetime import datetime
 from threading import Event
 
-from tests.benchmarks.bench import build, ratio
+from tests.benchmarks.bench import ratio
 from tests.support.data import message
-from tests.support.ministack import deployed
+from tests.support.ministack import build, deployed
 from tests.support.partner import HangUp, Partner, licence
 from tests.support.processes import HttpApi, eventually
 

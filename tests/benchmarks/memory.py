@@ -3,7 +3,8 @@
 import json
 
 from keyrelay.local.emulator import NO_ACCOUNT
-from tests.benchmarks.bench import LAMBDA_PYTHON, batch, bench, build
+from tests.benchmarks.bench import LAMBDA_PYTHON, batch, bench
+from tests.support.ministack import build
 from tests.support.processes import run
 
 # The kernel's own peak for this program; rusage would start from the parent's.

@@ -9,10 +9,10 @@ from pathlib import Path
 import jinja2
 
 from keyrelay.integrations.defaults import BODY
-from keyrelay.local.blueprint import ROOT
 from keyrelay.templating import Template
 from tests.benchmarks.bench import in_turns, ratio, timed
 from tests.support.data import request
+from tests.support.ministack import TOOLS
 from tests.support.processes import run, running
 
 RENDERS = 2000
@@ -73,7 +73,7 @@ def measure():
     with tempfile.TemporaryDirectory() as folder:
         program, settings = Path(folder, "render"), {"GOCACHE": folder, "GOTOOLCHAIN": "local"}
         source = Path(__file__).with_name("render.go")
-        run(ROOT / ".tools/go/bin/go", "build", "-o", program, source, env=os.environ | settings)
+        run(TOOLS / "go/bin/go", "build", "-o", program, source, env=os.environ | settings)
         # Go prints a map its own way, so it needs the function that ours has no need of here.
         go_body = BODY.replace(": {{.}}", ": {{convertToJson .}}").replace(
             ": {{.Variables}}", ": {{convertToJson .Variables}}"

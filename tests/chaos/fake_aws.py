@@ -80,10 +80,7 @@ class FakeAws:
         self._all_or_none([{"Put": request}], aws_error("ConditionalCheckFailedException"))
 
     def update_item(self, **request):
-        old = {"Item": item} if (item := self.item(request["Key"])) else {}
-        self._all_or_none(
-            [{"Update": request}], aws_error("ConditionalCheckFailedException", **old)
-        )
+        self._all_or_none([{"Update": request}], aws_error("ConditionalCheckFailedException"))
         return {"Attributes": self.item(request["Key"])} if "ReturnValues" in request else {}
 
     def delete_item(self, **request):

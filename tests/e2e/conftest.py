@@ -4,15 +4,13 @@ import subprocess
 
 import pytest
 
-from tests.support.data import ROOT
-from tests.support.ministack import sam
+from tests.support import ministack
 from tests.support.processes import keyrelay_local
 
 
 @pytest.fixture(scope="session")
 def build():
-    sam("build")
-    return ROOT / ".aws-sam/build"
+    return ministack.build()
 
 
 @pytest.fixture(scope="module")

@@ -4,7 +4,7 @@ import socket
 
 import pytest
 
-from keyrelay.fulfillments import intake
+from keyrelay import batches
 from tests.support.data import SIGNED, message
 from tests.support.partner import Answer
 from tests.support.stack import id_of
@@ -81,7 +81,7 @@ def test_a_misspelt_filter_replays_nothing(api):
 
 def test_a_bulk_replay_that_runs_out_of_time_goes_on_from_its_cursor(stack, api, monkeypatch):
     stack.dispatch(*(message(f"ORD-{n}") for n in range(102)))
-    monkeypatch.setattr(intake, "_BULK_SECONDS", 0)
+    monkeypatch.setattr(batches, "_BULK_SECONDS", 0)
     first = api.ok("POST", "/fulfillments/replay", {})
     second = api.ok("POST", "/fulfillments/replay", {"cursor": first["nextCursor"]})
     assert (first["replayed"], second) == (100, {"replayed": 2, "nextCursor": None})

@@ -3,6 +3,7 @@
 import os
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 
 import boto3
 
@@ -14,6 +15,12 @@ TOOLS = ROOT / ".tools"
 
 def sam(*arguments, **variables):
     return run(TOOLS / "sam/bin/sam", *arguments, cwd=ROOT, env=os.environ | variables)
+
+
+@cache
+def build():
+    sam("build")
+    return ROOT / ".aws-sam/build"
 
 
 @dataclass

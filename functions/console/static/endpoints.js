@@ -4,7 +4,7 @@ import { ApiError, call, find, get, replayAll, withQuery } from "./api.js";
 import { count, h, path, when } from "./dom.js";
 import { field, form, statusFilter } from "./forms.js";
 import { timeline } from "./timeline.js";
-import { ask, badge, button, empty, heading, isUnderWay, link, linkButton, live, notice, paged, showSecret, table, toast } from "./widgets.js";
+import { ask, badge, button, canReplay, empty, heading, isUnderWay, link, linkButton, live, notice, paged, showSecret, table, toast } from "./widgets.js";
 
 const SCHEMES = { "standard-webhooks": "Standard Webhooks", purchasely: "Purchasely", noventiq: "Noventiq" };
 const REASONS = { GONE: "it answered 410", FAILING: "it kept failing", REQUESTED: "someone asked for it" };
@@ -115,11 +115,10 @@ function deliveries(id, status) {
   function card(delivery, refresh) {
     const replay = () => call("POST", path`/deliveries/${delivery.id}/replay`).then(refresh);
     const about = delivery.event.startsWith("order.") ? link(path`/orders/${delivery.objectId}`, delivery.objectId) : delivery.objectId;
-    const canReplay = ["FAILED", "RETRYING"].includes(delivery.status);
     return h(
       "article.card.stack.tight",
-      h(".row", badge(delivery.status), h(".grow", h("code", delivery.event), " ", about), when(delivery.acceptedAt), canReplay && button("Replay", replay, "small")),
-      canReplay && h("p.faint", delivery.error?.message),
+      h(".row", badge(delivery.status), h(".grow", h("code", delivery.event), " ", about), when(delivery.acceptedAt), canReplay(delivery) && button("Replay", replay, "small")),
+      canReplay(delivery) && h("p.faint", delivery.error?.message),
       h("details", h("summary", "Attempts"), timeline(delivery)),
     );
   }

@@ -5,7 +5,7 @@ import { clock, count, fill, h, path } from "./dom.js";
 import { field, form } from "./forms.js";
 import { remedy } from "./remedies.js";
 import { timeline } from "./timeline.js";
-import { ask, badge, button, copyButton, empty, facts, heading, isUnderWay, live, notice, saveFile, sentence, toast } from "./widgets.js";
+import { ask, badge, button, canReplay, copyButton, empty, facts, heading, isUnderWay, live, notice, saveFile, sentence, toast } from "./widgets.js";
 
 const LINES_A_PAGE = 10;
 const VALUES_SHOWN = 20;
@@ -19,9 +19,8 @@ export function order(id) {
   async function load() {
     const found = await find(path`/orders/${id}`);
     // What needs a hand comes first, so that it is never on a later page.
-    const isFine = ({ status }) => !["FAILED", "RETRYING"].includes(status);
     const many = found?.fulfillments.length > LINES_A_PAGE;
-    const first = (found?.fulfillments ?? []).toSorted((a, b) => many * (isFine(a) - isFine(b))).slice(0, shown);
+    const first = (found?.fulfillments ?? []).toSorted((a, b) => many * (canReplay(b) - canReplay(a))).slice(0, shown);
     return { found, lines: await Promise.all(first.map((line) => get(path`/fulfillments/${line.id}`))) };
   }
 
@@ -66,7 +65,6 @@ function summary(order, user = {}, refresh) {
 
 function line(one, refresh) {
   const { id, status, error } = one;
-  const canReplay = ["FAILED", "RETRYING"].includes(status);
 
   async function replay() {
     const risk = "The partner may already have issued this licence. Replay only if it honours the Idempotency-Key.";
@@ -86,9 +84,9 @@ function line(one, refresh) {
   });
   return h(
     "article.card.stack",
-    h(".row", h("h2", title), h(".grow", badge(status)), canReplay && button(status === "FAILED" ? "Replay" : "Retry now", replay, "primary")),
-    error && canReplay && notice(status === "FAILED" ? "bad" : "warn", sentence(error.message), remedy(one).advice),
-    canReplay && MISDIRECTED.includes(error?.cause) && redirect(one, refresh),
+    h(".row", h("h2", title), h(".grow", badge(status)), canReplay(one) && button(status === "FAILED" ? "Replay" : "Retry now", replay, "primary")),
+    error && canReplay(one) && notice(status === "FAILED" ? "bad" : "warn", sentence(error.message), remedy(one).advice),
+    canReplay(one) && MISDIRECTED.includes(error?.cause) && redirect(one, refresh),
     h(".columns.wide", h(".stack", about, status === "SUCCEEDED" && deliverables(one)), timeline(one)),
   );
 }

@@ -169,3 +169,4 @@ export function paged(route, draw, isMoving = () => false) {
 }
 
 export const isUnderWay = ({ status }) => ["PENDING", "IN_PROGRESS", "RETRYING"].includes(status);
+export const canReplay = ({ status }) => ["FAILED", "RETRYING"].includes(status);

@@ -31,6 +31,11 @@ class Document:
         is_json = suffix == ".json" or looks_like_json
         return exactjson.loads(self.text) if is_json else yamlfile.loads(self.text)
 
+    def parse_object(self) -> dict[str, Any]:
+        if not isinstance(document := self.parse(), dict):
+            raise InvalidInput("must be an object")
+        return document
+
 
 def read_document(path: Path) -> Document:
     return Document(path, re.sub("\r\n?", "\n", _read_text(path)))

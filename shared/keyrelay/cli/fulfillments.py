@@ -11,7 +11,7 @@ from keyrelay.cli import files
 from keyrelay.cli.connection import Connection, connected
 from keyrelay.cli.orders import LINE_COLUMNS
 from keyrelay.cli.output import AsJson, note, print_json, print_table, progress
-from keyrelay.cli.remote import Remote, route
+from keyrelay.cli.remote import Remote, pages, route
 from keyrelay.errors import InvalidInput
 from keyrelay.text import shorten
 
@@ -48,9 +48,7 @@ def submit(
 ) -> None:
     """Submit one paid line. Submitting it again delivers nothing twice."""
     with files.about(file):
-        message = files.read_document(file).parse()
-        if not isinstance(message, dict):
-            raise InvalidInput("must be an object")
+        message = files.read_document(file).parse_object()
         if "checkout" in message and "operationRequest" not in message:
             if not integration:
                 raise InvalidInput("is an operationRequest alone, so it needs --integration")
@@ -129,12 +127,8 @@ def _replay_order(api: Remote, order_id: str) -> Iterator[int]:
 
 
 def _replay_all(api: Remote, selection: dict[str, str | None]) -> Iterator[int]:
-    cursor = None
-    while True:
-        result = api.call("POST", "/fulfillments/replay", selection | {"cursor": cursor})
-        yield result["replayed"]
-        if not (cursor := result["nextCursor"]):
-            return
+    results = pages(lambda at: api.call("POST", "/fulfillments/replay", selection | {"cursor": at}))
+    return (result["replayed"] for result in results)
 
 
 def _follow(api: Remote, line: Any, *, seconds: float | None, as_json: bool) -> None:

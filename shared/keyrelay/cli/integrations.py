@@ -36,9 +36,7 @@ def apply(
 ) -> None:
     """Save an integration from a file. A credential that the file leaves out is kept."""
     with files.about(file):
-        document = (source := files.read_document(file)).parse()
-        if not isinstance(document, dict):
-            raise InvalidInput("must be an object")
+        document = (source := files.read_document(file)).parse_object()
         if not (name := integration_id or exactjson.as_text(document.get("id"))):
             raise InvalidInput("has no id; add one, or give --id")
     api, positions = connection.api, Positions(source.text)

@@ -1,6 +1,6 @@
 """Talk to a stack's HTTP API."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 from urllib.parse import quote
 
@@ -32,7 +32,7 @@ def route(*parts: str) -> str:
 
 class Remote:
     def __init__(self, url: str, token: str, customer: str | None) -> None:
-        self._url, self._session, self.customer = url.rstrip("/"), requests.Session(), customer
+        self._url, self._session = url.rstrip("/"), requests.Session()
         self._session.mount(self._url, HTTPAdapter(max_retries=_RETRY))
         # As `auth`, so that a .netrc cannot replace it.
         self._session.auth = lambda request: _with_token(request, token)
@@ -63,12 +63,16 @@ class Remote:
             return None
 
     def every_item(self, path: str, *, page: int = MAX_LIMIT, **query: Any) -> Iterator[Any]:
-        cursor = None
-        while True:
-            found = self.call("GET", path, limit=min(page, MAX_LIMIT), cursor=cursor, **query)
+        limit = min(page, MAX_LIMIT)
+        for found in pages(lambda at: self.call("GET", path, limit=limit, cursor=at, **query)):
             yield from found["items"]
-            if not (cursor := found["nextCursor"]):
-                return
+
+
+def pages(ask: Callable[[str | None], Any]) -> Iterator[Any]:
+    """Each reply, asked for with the `nextCursor` of the one before."""
+    yield (reply := ask(None))
+    while cursor := reply["nextCursor"]:
+        yield (reply := ask(cursor))
 
 
 def _refusal(status: int, document: Any) -> Exception:

@@ -1,10 +1,8 @@
 """Accept and replay fulfillments for the API. The table comes first; the queue only wakes."""
 
-from contextlib import suppress
 from dataclasses import KW_ONLY
 
 from keyrelay import batches, exactjson
-from keyrelay.errors import Conflict
 from keyrelay.frozen import frozen
 from keyrelay.fulfillments.fulfillment import Fulfillment, Line
 from keyrelay.fulfillments.ledger import Ledger
@@ -12,8 +10,6 @@ from keyrelay.fulfillments.message import FulfillmentMessage, unwrap
 from keyrelay.fulfillments.work import Status
 from keyrelay.model import now
 from keyrelay.paging import Page, PageRequest
-
-_BULK_SECONDS = 10
 
 
 @frozen
@@ -59,15 +55,8 @@ class Intake:
         self, customer_id: str, selection: Selection, after: str | None
     ) -> tuple[int, str | None]:
         """How many were replayed, and where to go on from if the time ran out."""
-
-        def replay(line: Line) -> bool:
-            with suppress(Conflict):
-                return bool(self.replay(customer_id, line.id))
-            return False
-
         return batches.count_pages(
             lambda request: self.page(customer_id, selection, request),
-            replay,
+            lambda line: self.replay(customer_id, line.id),
             after=after,
-            seconds=_BULK_SECONDS,
         )

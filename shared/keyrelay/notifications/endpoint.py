@@ -60,6 +60,10 @@ class Endpoint(StrictInput):
     def format(self) -> Scheme:
         return SCHEMES[self.scheme]
 
+    @property
+    def given_secret(self) -> str | None:
+        return self.secret.get_secret_value() if self.secret else None
+
     def wants(self, event: str) -> bool:
         return any(selects(pattern, event, self.format) for pattern in self.events)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import KW_ONLY
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from keyrelay import exactjson
 from keyrelay.documents import without_keys
@@ -49,14 +49,12 @@ class Endpoints:
         record = self.vault.store.get_or_blank(customer_id, endpoint_id)
         if not record.definition and len(list(self.vault.store.all(customer_id))) >= MAX_ENDPOINTS:
             raise TooLarge(f"a customer can have at most {MAX_ENDPOINTS} endpoints")
-        given = endpoint.secret.get_secret_value() if endpoint.secret else None
-        fits = _has_scheme_of(record, endpoint)
+        given, fits = endpoint.given_secret, _has_scheme_of(record, endpoint)
         made = None if given or fits else endpoint.format.new_secret()
         secret = given or made
 
         def edit(record: EndpointRecord) -> EndpointRecord:
-            if _has_scheme_of(record, endpoint) != fits:
-                raise Conflict("another request has changed the endpoint; try again")
+            _require_same_fit(record, endpoint, fits=fits)
             credentials.check_kept(endpoint, record.endpoint if record.definition else None)
             disabled = record.disabled or Disabled(reason="REQUESTED", at=now())
             return record.but(
@@ -68,8 +66,7 @@ class Endpoints:
             )
 
         values = credentials.changes(endpoint) | ({Slot.SIGNING_KEY: secret} if secret else {})
-        has_grace = fits and endpoint.format.signs_with_several_secrets
-        grace_until = now() + DEFAULT_GRACE if has_grace else None
+        grace_until = _grace_end(endpoint, DEFAULT_GRACE) if fits else None
         return Saved(self.vault.change(record, values, edit, grace_until=grace_until), made)
 
     def rotate(self, record: EndpointRecord, given: str | None, grace: timedelta) -> Saved:
@@ -78,18 +75,11 @@ class Endpoints:
         _check_secret(endpoint, given)
 
         def unchanged(record: EndpointRecord) -> EndpointRecord:
-            if not _has_scheme_of(record, endpoint):
-                raise Conflict("another request has changed the endpoint; try again")
+            _require_same_fit(record, endpoint, fits=True)
             return record
 
-        has_grace = grace and endpoint.format.signs_with_several_secrets
-        saved = self.vault.change(
-            record,
-            {Slot.SIGNING_KEY: given or made},
-            unchanged,
-            grace_until=now() + grace if has_grace else None,
-        )
-        return Saved(saved, made)
+        values, grace_until = {Slot.SIGNING_KEY: given or made}, _grace_end(endpoint, grace)
+        return Saved(self.vault.change(record, values, unchanged, grace_until=grace_until), made)
 
     def _validate(self, document: object) -> tuple[Endpoint, list[Problem]]:
         document = without_keys(document, _ADDED_BY_GET)
@@ -99,13 +89,22 @@ class Endpoints:
             errors += credentials.forbidden_addresses(endpoint, {"url": endpoint.url})
         if errors:
             raise InvalidInput(*errors)
-        given = endpoint.secret.get_secret_value() if endpoint.secret else None
-        warnings = _check_secret(endpoint, given)
+        warnings = _check_secret(endpoint, endpoint.given_secret)
         return _within_its_scheme(endpoint, warnings), warnings
 
 
 def _has_scheme_of(record: EndpointRecord, endpoint: Endpoint) -> bool:
     return bool(record.definition) and record.endpoint.scheme == endpoint.scheme
+
+
+def _require_same_fit(record: EndpointRecord, endpoint: Endpoint, *, fits: bool) -> None:
+    """The secret was chosen for the scheme that was stored when the record was first read."""
+    if _has_scheme_of(record, endpoint) != fits:
+        raise Conflict("another request has changed the endpoint; try again")
+
+
+def _grace_end(endpoint: Endpoint, grace: timedelta) -> datetime | None:
+    return now() + grace if grace and endpoint.format.signs_with_several_secrets else None
 
 
 def _check_secret(endpoint: Endpoint, secret: str | None) -> list[Problem]:

@@ -19,8 +19,6 @@ from keyrelay.notifications.delivery import Delivery
 from keyrelay.notifications.endpoint import EndpointRecord
 from keyrelay.notifications.notification import TEST, Notification
 
-_BULK_SECONDS = 10
-
 
 @frozen
 class Outbox:
@@ -61,17 +59,10 @@ class Outbox:
         """How many were replayed, and where to go on from if the time ran out."""
         if to.disabled:
             raise Conflict("the endpoint is disabled; enable it first")
-
-        def replay(delivery: Delivery) -> bool:
-            with suppress(Conflict):
-                return not delivery.is_test and bool(self.replay(to.customer_id, delivery.id))
-            return False
-
         return batches.count_pages(
             lambda request: self.store.page(to.customer_id, to.id, status, request),
-            replay,
+            lambda delivery: None if delivery.is_test else self.replay(to.customer_id, delivery.id),
             after=after,
-            seconds=_BULK_SECONDS,
         )
 
     def save(

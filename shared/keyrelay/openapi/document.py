@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from keyrelay import __version__
+from keyrelay.api.base import DEFAULT_LIMIT
 from keyrelay.notifications.catalogue import rows
 from keyrelay.openapi import replies
 from keyrelay.openapi.operations import MESSAGE, NOTIFICATION, OPERATIONS, WEBHOOK, Operation
@@ -22,7 +23,7 @@ _REFUSALS = {
 }
 _PAGING = {
     "cursor": _TEXT,
-    "limit": {"type": "integer", "minimum": 1, "default": 25, "maximum": MAX_LIMIT},
+    "limit": {"type": "integer", "minimum": 1, "default": DEFAULT_LIMIT, "maximum": MAX_LIMIT},
 }
 
 
