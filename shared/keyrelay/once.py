@@ -18,6 +18,10 @@ class Once(Generic[K, V]):
         self._entries: OrderedDict[K, Future[V]] = OrderedDict()
         self._lock = Lock()
 
+    def forget(self, key: K) -> None:
+        with self._lock:
+            self._entries.pop(key, None)
+
     def get(
         self, key: K, load: Callable[[], V], *, stale: Callable[[V], bool] = lambda value: False
     ) -> V:

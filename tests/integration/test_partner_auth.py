@@ -87,6 +87,41 @@ def test_a_401_refreshes_the_token_once_within_the_attempt(
     assert (tokens(partner), stored["status"], len(stored["attempts"])) == (["1", "2"], status, 1)
 
 
+@pytest.mark.parametrize(
+    ("refusal", "second_token"),
+    [
+        *((Answer(status), "2") for status in (302, 400, 403, 498, 500)),
+        (Answer(200, {"error": {"code": "TOKEN_EXPIRED"}}), "2"),
+        *((Answer(status), "1") for status in (429, 503)),
+    ],
+)
+def test_a_failure_drops_the_token_unless_the_partner_was_only_busy(
+    stack, api, save, partner, oauth, refusal, second_token
+):
+    save(auth=oauth)
+    partner.script = [refusal]
+    stack.dispatch(message())
+    stack.wait(7)
+    assert tokens(partner) == ["1", second_token]
+    assert api.fulfillment(message())["status"] == "SUCCEEDED"
+
+
+def test_a_token_server_that_does_not_decode_basic_gets_the_secret_as_typed(
+    stack, api, save, issuer, oauth
+):
+    expected = "Basic " + base64.b64encode(b"shop@eu:ab+c/d=").decode()
+    grant, oauth = issuer.usually, oauth | {"clientId": "shop@eu", "clientSecret": "ab+c/d="}
+    issuer.usually = lambda c: grant(c) if c.headers["Authorization"] == expected else Answer(401)
+    save(auth=oauth)
+    stack.dispatch(message())
+    assert "sendCredentialsIn to unencodedHeader" in api.fulfillment(message())["error"]["message"]
+
+    save(auth=oauth | {"sendCredentialsIn": "unencodedHeader", "resource": "api://licences"})
+    stack.wait(7)
+    assert api.fulfillment(message())["status"] == "SUCCEEDED"
+    assert parse_qs(issuer.calls[-1].body.decode())["resource"] == ["api://licences"]
+
+
 def test_no_token_is_shared_between_customers(stack, save, partner, oauth):
     save(auth=oauth)
     stack.customer("other").ok("PUT", "/integrations/acme", {"baseUrl": partner.url, "auth": oauth})

@@ -64,17 +64,27 @@ def test_an_error_that_the_caller_is_handling_changes_nothing(server):
 
 
 def test_one_that_closes_under_the_call_is_replaced_once(server):
-    server.script = [Answer(), HangUp(), Answer(503), HangUp(), HangUp()]
+    server.script = [Answer(), HangUp(), Answer(201), HangUp(), HangUp()]
     server.post()
     reply = server.post()
-    assert (reply.status, reply.was_resent) == (503, True)
+    assert (reply.status, reply.was_resent) == (201, True)
     with pytest.raises(CallFailed) as failed:
         server.post()
     assert (failed.value.failure.leaves_doubt, connections(server)) == (True, [0, 0, 1, 1, 2])
 
 
-def test_a_call_is_not_sent_again_once_its_reply_has_begun(server):
-    server.script = [Answer(), HangUp(b"HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\n{")]
+def test_one_is_not_kept_after_an_error_or_when_the_caller_says_close(server):
+    server.script = [Answer(504)]
+    for headers in None, {"Connection": "close"}, None, None:
+        server.post(headers=headers)
+    assert connections(server) == [0, 1, 2, 2]
+
+
+@pytest.mark.parametrize(
+    "start", [b"HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\n{", b"HTTP/1.1 102 Processing\r\n\r\n"]
+)
+def test_a_call_is_not_sent_again_once_its_reply_has_begun(server, start):
+    server.script = [Answer(), HangUp(start)]
     server.post()
     with pytest.raises(CallFailed):
         server.post()

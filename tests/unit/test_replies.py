@@ -126,6 +126,139 @@ def test_encodings(encoding, content_type):
     assert outcome(body, content_type=content_type).extracted == {"activationCode": "clé€"}
 
 
+@pytest.mark.parametrize("charset", ["ISO-8859-1", "us-ascii", "utf-16", "shift_jis", "idna"])
+def test_utf_8_is_read_as_such_whatever_charset_is_declared(charset):
+    result = outcome('{"key": "Müller"}', content_type=f"application/json; charset={charset}")
+    assert result.extracted == {"activationCode": "Müller"}
+
+
+@pytest.mark.parametrize("encoding", ["shift_jis", "iso2022_jp", "utf-16-le"])
+def test_other_bytes_are_read_in_the_declared_charset(encoding):
+    body, declared = "鍵-1".encode(encoding), f"text/plain; charset={encoding}"
+    assert outcome(body, {"activationCode": "$"}, content_type=declared).extracted == {
+        "activationCode": "鍵-1"
+    }
+
+
+NOTICE = b"<br />\n<b>Deprecated</b>:  Old call in <b>/var/www/a.php</b> on line <b>7</b><br />\n"
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        b'{"key": "KEY-1", "owner": "Ren\xe9"}',
+        b'{"owner": "\xf0\x9f", "Ren\xe9": "\\ud83d", "key": "KEY-1"}',
+        b'{"key": "KEY-1", "why": "d\xe9j\xe0 vu"}',
+        NOTICE + b'{"key": "KEY-1"}' + NOTICE,
+        b'\nNotice: Undefined index: a in /a.php on line 3\n\xef\xbb\xbf{"key": "KEY-1"}',
+        b'{"key": "KEY-1"}\n<!-- served from cache -->',
+        b'{"key": "KEY-1"}\0\0',
+    ],
+)
+@pytest.mark.parametrize("content_type", ["", "application/json; charset=utf-8"])
+def test_a_blemish_that_touches_no_delivered_value_costs_nothing(body, content_type):
+    result = outcome(body, content_type=content_type)
+    assert (result.failure, result.extracted["activationCode"]) == (None, "KEY-1")
+    assert "\ufdd0" not in str(result.extracted.get("errorMessage"))
+
+
+@pytest.mark.parametrize(
+    ("body", "paths"),
+    [
+        (b'{"key": "K\xe9Y"}', PATHS),
+        (b'{"key": "K\\ud83d"}', PATHS),
+        (b'{"key": ["A", "\xff"]}', {"activationCode": "$.key+"}),
+        (b'{"key": "K", "id": "\xe9"}', PATHS | {"publisherLicenseID": "$.id"}),
+        (b'{"cl\xe9": "K"}', {"activationCode": "$.clé"}),
+        (b"K\xe9Y", {"activationCode": {"path": "$", "conversionTemplate": "{{b64enc .}}"}}),
+        (b'<b>Fatal error</b>: out of memory\n{"key": "K"}', PATHS),
+    ],
+)
+def test_a_damaged_value_is_not_delivered_and_leaves_doubt(body, paths):
+    result = outcome(body, paths)
+    assert (result.failure.cause, result.failure.leaves_doubt) == ("REPLY_UNREADABLE", True)
+    assert result.extracted == {}
+
+
+@pytest.mark.parametrize("path", ["$", "$+"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "<br />\n<b>Fatal error</b>: Out of stock",
+        NOTICE + b"KEY-1",
+        "KEY-1\n<!-- generated in 0.1 s -->",
+        "KEY-1<br>KEY-2",
+        "<div><p>We will be back</p></div>",
+        "<error><code>7</code></error>",
+        '<s:Envelope xmlns:s="urn:soap"><s:Fault/></s:Envelope>',
+        "<code>KEY-1</code>",
+        "KEY-1\nPHP Fatal error:  Uncaught Exception",
+        "Warning: mysqli_connect(): refused in /a.php on line 3\nKEY-1",
+        "Traceback (most recent call last):\n  File",
+        "java.sql.SQLException: no connection",
+        "ERROR: out of stock",
+        '"Error: out of stock"',
+        "503 Service Unavailable",
+        "5\r\nKEY-1\r\n0\r\n\r\n",
+        "KEY-1HTTP/1.1 200 OK\r\n\r\nKEY-2",
+        '[\n  {"key": "cut of',
+        "KEY-1\x03",
+    ],
+)
+def test_text_that_is_no_licence_is_never_sold(text, path):
+    result = outcome(text, {"activationCode": path}, content_type="text/html")
+    assert (result.failure.cause, result.extracted) == ("REPLY_UNREADABLE", {})
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ERROR-7K2M-Q9XD",
+        "{0B1F-6C52}",
+        "a<B>c&d",
+        "blue horse staple",
+        "Licensed to A <a@example.com>\nWarning: do not edit\nSERVER <hostname>",
+        '<?xml version="1.0" encoding="UTF-8"?>\n<License><Title>Pro</Title></License>',
+    ],
+)
+def test_an_unusual_licence_in_text_is_delivered(text):
+    assert outcome(text, {"activationCode": "$"}).extracted == {"activationCode": text}
+
+
+def test_a_conversion_may_take_a_key_out_of_its_markup():
+    convert = '{{. | trimPrefix "<code>" | trimSuffix "</code>"}}'
+    paths = {"activationCode": {"path": "$", "conversionTemplate": convert}}
+    assert outcome("<code>KEY-1</code>", paths).extracted == {"activationCode": "KEY-1"}
+
+
+@pytest.mark.parametrize("nothing", [False, [], {}, " "])
+def test_a_servers_way_of_saying_no_key_is_no_key(nothing):
+    paths = {"activationCode": {"path": "$.key", "required": True}}
+    assert cause({"key": nothing}, paths) == "REQUIRED_VALUE_MISSING"
+
+
+@pytest.mark.parametrize(
+    ("status", "body", "leaves_doubt"),
+    [
+        *((status, "", True) for status in (302, 303, 500, 502, 504, 520, 524)),
+        *((status, "", False) for status in (301, 307, 400, 401, 404, 429, 501, 503)),
+        (500, {"code": "SOLD_OUT"}, False),
+        (500, {"why": "crashed"}, True),
+        (504, {"code": "GATEWAY"}, True),
+        *((status, {"code": "MAIL_FAILED", "key": "K"}, True) for status in (200, 409, 500, 503)),
+        (200, {"ok": False, "key": "K"}, True),
+        (200, {"code": "SOLD_OUT", "key": ""}, False),
+        (200, {"code": "SOLD_OUT", "key": False}, False),
+    ],
+)
+def test_whatever_may_have_issued_a_licence_leaves_doubt(status, body, leaves_doubt):
+    assert outcome(body, status=status).failure.leaves_doubt is leaves_doubt
+
+
+def test_a_refusal_in_plain_text_is_not_taken_for_a_key():
+    assert not outcome("sold out", {"activationCode": "$"}, status=400).failure.leaves_doubt
+
+
 def test_conversion_runs_on_each_value_before_the_verdict():
     paths = {
         "activationLink": {"path": "$.k+", "conversionTemplate": 'https://a/{{trimPrefix "K-" .}}'},

@@ -20,7 +20,11 @@ def test_each_failure_takes_the_next_delay_with_20_percent_jitter():
 @pytest.mark.parametrize(
     ("header", "seconds"),
     [
-        (" 120 ", 120),
+        *((text, 120) for text in (" 120 ", "120.0", "+120", "120s", "120 seconds", "120, 120")),
+        ("0.5", 0.5),
+        ("1798761720", 120),
+        ("2027-01-01T00:02:00Z", 120),
+        ("01 Jan 2027 00:02:00 GMT", 120),
         ("Fri, 01 Jan 2027 00:02:00 GMT", 120),
         ("Thu, 01 Jan 2026 00:00:00 GMT", 0),
         *((nonsense, 0) for nonsense in (None, "", "-5", "soon", "nan", "²")),

@@ -9,7 +9,7 @@ export const AUTH_FIELDS = {
   basic: { username: "User name", password: "Password" },
   bearer: { token: "Token" },
   header: { name: "Header name", value: "Header value" },
-  oauth2: { tokenUrl: "Token URL", clientId: "Client id", clientSecret: "Client secret", scope: "Scope", audience: "Audience", sendCredentialsIn: "Send credentials in" },
+  oauth2: { tokenUrl: "Token URL", clientId: "Client id", clientSecret: "Client secret", scope: "Scope", audience: "Audience", resource: "Resource", sendCredentialsIn: "Send credentials in" },
 };
 export const SECRETS = ["password", "token", "value", "clientSecret"];
 

@@ -8,7 +8,7 @@ import { preview } from "./preview.js";
 import { ask, button, heading, live, notice, sentence, toast } from "./widgets.js";
 
 const KINDS = { partner: "A partner's licence server", package: "A key package" };
-const PLACES = { header: "A header", body: "The body" };
+const PLACES = { header: "A header", unencodedHeader: "A header, not encoded", body: "The body" };
 const AUTH_NAMES = { none: "None", basic: "Basic", bearer: "Bearer token", header: "A header", oauth2: "OAuth 2 client" };
 
 /** Edits that have not been saved, by the integration's id. They outlast a visit to another screen. */

@@ -5,7 +5,7 @@ from urllib.parse import quote, unquote, urlsplit, urlunsplit
 from xml.parsers import expat
 
 from keyrelay import exactjson
-from keyrelay.calls.plan import CallPlan
+from keyrelay.calls.plan import OTHER_XML_ENCODING, CallPlan
 from keyrelay.calls.request import OperationRequest
 from keyrelay.documents import without_blanks
 from keyrelay.errors import InvalidInput, Problem
@@ -69,7 +69,8 @@ def build_call(
     if request.is_sparse and plan.body.source == defaults.BODY:
         # The template writes every required field, and "" is not what the sender said.
         body = exactjson.dumps(_PARTS | without_blanks(exactjson.loads(body)))
-    return BuiltCall(Call(url, headers, body), canonical_input, signature)
+    call = Call(url, headers, body, needs_body=bool(plan.extractors))
+    return BuiltCall(call, canonical_input, signature)
 
 
 def _join(base_url: str, complement: str, where: str) -> str:
@@ -108,6 +109,7 @@ def _body(plan: CallPlan, body: str, where: str) -> str:
         if plan.body_mode == "json" and plan.body.source:
             exactjson.check_syntax(body)
         elif plan.body_mode == "xml":
+            body = OTHER_XML_ENCODING.sub(r"\1UTF-8", body)
             expat.ParserCreate().Parse(body, True)
     except InvalidInput as error:
         [problem] = error.problems

@@ -10,7 +10,8 @@ Extracted = dict[str, str | list[str]]
 V = TypeVar("V")
 
 VERDICT_NAMES = ("successFlag", "errorCode", "errorMessage")
-STANDARD_NAMES = ("activationCode", "activationFileContent", "activationLink", *VERDICT_NAMES)
+DELIVERABLE_NAMES = ("activationCode", "activationFileContent", "activationLink")
+STANDARD_NAMES = (*DELIVERABLE_NAMES, *VERDICT_NAMES)
 
 MAX_EXTRACTED_BYTES = 2560 * 1024
 """As JSON. It fits one DynamoDB transaction, and one reply of the API."""

@@ -17,6 +17,9 @@ from keyrelay.templating import Mode, Template
 from keyrelay.templating.context import REQUEST
 from keyrelay.templating.kinds import TEXT, Kind
 
+OTHER_XML_ENCODING = re.compile(r"""\A(<\?xml\s[^>]*encoding\s*=\s*["'])(?!(?i:utf-8))[^"']*""")
+"""An XML declaration up to the end of the name of an encoding that is not UTF-8."""
+
 _BODY_MODES: dict[str, Mode] = {
     r".*[/+]json": "json",
     r"application/x-www-form-urlencoded": "form",
@@ -28,10 +31,15 @@ _BODY_MODES: dict[str, Mode] = {
 @frozen
 class Extractor:
     _: KW_ONLY
+    expression: str
     path: JsonPath
     takes_all: bool
     conversion: Template | None
     required: bool
+
+    @property
+    def takes_whole_reply(self) -> bool:
+        return self.path.keys == ()
 
 
 @frozen
@@ -140,7 +148,7 @@ class _Planner:
         if not mode:
             message = "must be plain text that names JSON, XML, a form or text/plain"
             self._errors.append(Problem(f"{message}, so that values can be escaped", header.path))
-        elif re.search(r"""charset=(?!["']?utf-?8)""", parameters):
+        elif re.search(r"""charset\s*=(?!\s*["']?utf-?8)""", parameters):
             self._errors.append(Problem("a body is always sent as UTF-8", header.path))
         return mode or "json"
 
@@ -149,6 +157,9 @@ class _Planner:
         if source is None and mode != "json":
             self._errors.append(Problem("is required, as the default payload is JSON", path))
             source = ""
+        if mode == "xml" and OTHER_XML_ENCODING.match(source or ""):
+            message = "is always sent as UTF-8, so its XML declaration is changed to say that"
+            self._warnings.append(Problem(message, path))
         injects = bool(self._signing and self._signing.inject_in_body)
         known = len(self._errors)
         body = self._template(
@@ -182,6 +193,7 @@ class _Planner:
         if source := (entry.conversion_template or "").rstrip("\r\n"):
             conversion = self._template(source, "text", f"{here}.conversionTemplate", context=TEXT)
         return Extractor(
+            expression=expression,
             path=path,
             takes_all=expression.endswith("+"),
             conversion=conversion,

@@ -1,64 +1,108 @@
-"""Judge a partner's reply, and take the configured values out of it."""
+"""Judge a partner's reply: what it delivers, or why it fails and whether a licence may exist."""
 
-import re
 from collections.abc import Mapping
-from typing import Any
 
-from keyrelay import exactjson
-from keyrelay.calls.extracted import VERDICT_NAMES, Extracted, Room, as_list
+from keyrelay.calls import plain_text
+from keyrelay.calls.extracted import DELIVERABLE_NAMES, VERDICT_NAMES, Extracted, Room, as_list
+from keyrelay.calls.finding import Found, find
 from keyrelay.calls.outcome import Outcome
 from keyrelay.calls.plan import Extractor
 from keyrelay.errors import InvalidInput, TooLarge, Unreadable
-from keyrelay.jsonpath import Walk
-from keyrelay.outbound.exchange import MAX_REPLY_BYTES, Cause, Failure, Reply
+from keyrelay.outbound.exchange import Cause, Failure, Reply
 from keyrelay.templating import Budget
-from keyrelay.text import decode
+from keyrelay.text import DAMAGE
+
+Extractors = Mapping[str, Extractor]
 
 _EMPTY_CODES = ("", "[]", "{}")
-_WEB_PAGE = re.compile(r"(<\?xml[^>]*>\s*)?<(!doctype\s+html|html|head|body|title|h1)\b", re.I)
+# Not implemented, unavailable, version not supported: the server did not start on the call.
+_REFUSALS_AMONG_5XX = (501, 503, 505)
+# Found, see other: a web application sends these once it has done the work.
+_REDIRECTS_TO_A_RESULT = (302, 303)
 
 
-def judge(reply: Reply, extractors: Mapping[str, Extractor]) -> Outcome:
+def judge(reply: Reply, extractors: Extractors) -> Outcome:
     if not reply.ok:
         return _refusal(reply, extractors)
     try:
-        found = _find(reply, extractors)
+        found = find(reply, extractors)
     except TooLarge as error:
         return Outcome(failure=_not_repeated(Cause.REPLY_TOO_LARGE, str(error)))
     except Unreadable as error:
-        message = f"the partner answered {reply.status}, but its reply is unreadable: {error}"
-        return Outcome.failed(Cause.REPLY_UNREADABLE, message)
+        return _unreadable(reply, str(error))
 
-    extracted, unconverted = _convert(found, extractors)
-    verdict = {name: value for name, value in extracted.items() if name in VERDICT_NAMES}
-    flags = as_list(extracted.get("successFlag"))
+    extracted, unconverted = _convert(found.values, extractors)
+    verdict = _verdict(extracted)
+    flags = as_list(verdict.get("successFlag"))
     if _error_code(verdict) or any(flag != "true" for flag in flags):
         said = "reported an error" if _error_code(verdict) else "did not confirm success"
-        return _rejected(Cause.PARTNER_ERROR, f"the partner {said}", verdict)
+        message = _error_message(verdict) or f"the partner {said}"
+        holds_key = _holds_key(found, extractors)
+        return Outcome(
+            verdict, Failure(Cause.PARTNER_ERROR, message, _error_code(verdict), holds_key)
+        )
+    if objection := _objection(found, extracted):
+        return _unreadable(reply, objection)
+    extracted |= verdict
     if unconverted:
         return Outcome(extracted, unconverted)
-    if missing := [
-        n for n, e in extractors.items() if e.required and not any(as_list(extracted.get(n)))
-    ]:
+    required = [name for name, extractor in extractors.items() if extractor.required]
+    if missing := [name for name in required if not _has_value(extracted, name)]:
         message = f"the reply has no value for the required {', '.join(missing)}"
         return Outcome(extracted, Failure(Cause.REQUIRED_VALUE_MISSING, message))
     return Outcome(extracted)
 
 
-def _refusal(reply: Reply, extractors: Mapping[str, Extractor]) -> Outcome:
-    extractors = {name: e for name, e in extractors.items() if name in VERDICT_NAMES}
+def _refusal(reply: Reply, extractors: Extractors) -> Outcome:
     try:
-        verdict, _ = _convert(_find(reply, extractors, any_text=True), extractors)
+        found = find(reply, extractors, any_text=True)
     except InvalidInput:
-        verdict = {}
+        found = Found({})
+    verdict, _ = _convert(_verdict(found.values), extractors)
+    code, detail = _error_code(verdict), _error_message(verdict)
     redirect = ", a redirect, which is never followed" if 300 <= reply.status < 400 else ""
-    return _rejected(Cause.HTTP_ERROR, f"the partner answered {reply.status}{redirect}", verdict)
+    summary = f"the partner answered {reply.status}{redirect}"
+    message = f"{summary}: {detail}" if detail else summary
+    may_have_acted = _status_leaves_doubt(reply.status, code) or _holds_key(found, extractors)
+    return Outcome(verdict, Failure(Cause.HTTP_ERROR, message, code, may_have_acted))
 
 
-def _rejected(cause: Cause, summary: str, verdict: Extracted) -> Outcome:
-    detail = "; ".join(filter(None, as_list(verdict.get("errorMessage"))))
-    message = f"{summary}: {detail}" if detail and cause is Cause.HTTP_ERROR else detail or summary
-    return Outcome(verdict, Failure(cause, message, _error_code(verdict)))
+def _status_leaves_doubt(status: int, error_code: str | None) -> bool:
+    """A gateway cannot know what the server behind it did, and a crash can follow the work."""
+    if status == 500:
+        return error_code is None
+    return (status > 500 and status not in _REFUSALS_AMONG_5XX) or status in _REDIRECTS_TO_A_RESULT
+
+
+def _holds_key(found: Found, extractors: Extractors) -> bool:
+    """Whether a failure has a licence in it. A path that takes any reply whole proves nothing."""
+    names = [name for name in extractors if name in DELIVERABLE_NAMES]
+    names = names or [name for name in extractors if name not in VERDICT_NAMES]
+    return any(
+        _has_value(found.values, name) and not extractors[name].takes_whole_reply for name in names
+    )
+
+
+def _objection(found: Found, extracted: Extracted) -> str | None:
+    """Why these values must not be delivered. Text is judged once it is converted."""
+    for name, values in extracted.items():
+        if name in VERDICT_NAMES:
+            continue
+        # U+FFFD is what an earlier reader left of a character. Only a file can live with one.
+        damage = DAMAGE + "\ufffd" if name in ("activationCode", "activationLink") else DAMAGE
+        if any(mark in value for value in as_list(found.values[name]) for mark in damage):
+            return f"{name} is not valid text in the reply's charset"
+        if found.is_text and name in DELIVERABLE_NAMES:
+            for value in as_list(values):
+                is_line = isinstance(values, list)
+                if why := plain_text.objection(value, is_one_line_of_many=is_line):
+                    return f"{name} is not delivered, as {why}"
+    return None
+
+
+def _unreadable(reply: Reply, why: str) -> Outcome:
+    message = f"the partner answered {reply.status}, but its reply is unreadable: {why}"
+    return Outcome.failed(Cause.REPLY_UNREADABLE, message)
 
 
 def _not_repeated(cause: Cause, detail: str) -> Failure:
@@ -66,67 +110,32 @@ def _not_repeated(cause: Cause, detail: str) -> Failure:
     return Failure(cause, f"{detail}. {advice}")
 
 
+def _has_value(extracted: Extracted, name: str) -> bool:
+    return any(value.strip() for value in as_list(extracted.get(name)))
+
+
+def _verdict(extracted: Extracted) -> Extracted:
+    """The values that say whether the call worked. They are for people, so damage is only shown."""
+
+    def shown(value: str) -> str:
+        return value.replace(DAMAGE, "\ufffd")
+
+    return {
+        name: shown(value) if isinstance(value, str) else list(map(shown, value))
+        for name, value in extracted.items()
+        if name in VERDICT_NAMES
+    }
+
+
 def _error_code(verdict: Extracted) -> str | None:
     return next((c for c in as_list(verdict.get("errorCode")) if c not in _EMPTY_CODES), None)
 
 
-def _find(
-    reply: Reply, extractors: Mapping[str, Extractor], *, any_text: bool = False
-) -> Extracted:
-    if not extractors:
-        return {}
-    if reply.too_large:
-        raise TooLarge(f"the reply is over the limit of {MAX_REPLY_BYTES:,} bytes")
-    if not (text := decode(reply.body, content_type=reply.content_type).strip()):
-        return {}
-    try:
-        document = exactjson.loads(text, forgiving=True)
-    except Unreadable:
-        if not any_text and not _expects_text(extractors, text):
-            raise
-        document = None
-        is_text = True
-    else:
-        # A key such as 1E5 or 1.50 happens to be JSON too, and must stay as it was written.
-        is_text = not isinstance(document, dict | list | None) and not text.startswith('"')
-
-    found: Extracted = {}
-    room, walk = Room(), Walk(document)
-    for name, extractor in extractors.items():
-        matches = _in_text(extractor, text) if is_text else _in_json(extractor, walk)
-        values = [room.take(exactjson.as_text(match)) for match in matches if match is not None]
-        if values:
-            found[name] = values if extractor.takes_all else values[0]
-    return found
+def _error_message(verdict: Extracted) -> str:
+    return "; ".join(filter(None, as_list(verdict.get("errorMessage"))))
 
 
-def _expects_text(extractors: Mapping[str, Extractor], text: str) -> bool:
-    """Text is a result only where the integration asks for it, and never a page or broken JSON."""
-    whole = {name for name, extractor in extractors.items() if extractor.path.keys == ()}
-    wanted = extractors.keys() - {"errorCode", "errorMessage"} or extractors.keys() & {"errorCode"}
-    return bool(wanted) and wanted <= whole and not _WEB_PAGE.match(text) and text[:2] != '{"'
-
-
-def _in_text(extractor: Extractor, text: str) -> list[str]:
-    if extractor.path.keys != ():
-        return []
-    if not extractor.takes_all:
-        return [text]
-    if text.count("\n") + text.count("\r") > 2 * exactjson.MAX_VALUES:
-        raise TooLarge(f"the reply has more than {exactjson.MAX_VALUES:,} lines")
-    return [line.strip() for line in re.split("[\r\n]+", text) if line.strip()]
-
-
-def _in_json(extractor: Extractor, walk: Walk) -> list[Any]:
-    matches = extractor.path.find_on(walk)
-    if not extractor.takes_all:
-        return matches[:1]
-    return matches[0] if len(matches) == 1 and isinstance(matches[0], list) else matches
-
-
-def _convert(
-    found: Extracted, extractors: Mapping[str, Extractor]
-) -> tuple[Extracted, Failure | None]:
+def _convert(found: Extracted, extractors: Extractors) -> tuple[Extracted, Failure | None]:
     """A value whose conversion fails is kept as it came, so that the licence is not lost."""
     extracted, failure = dict(found), None
     room, budget = Room(), Budget()

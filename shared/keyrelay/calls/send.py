@@ -5,11 +5,11 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from keyrelay.calls.outcome import Outcome, Report
-from keyrelay.errors import InvalidInput, Unavailable
+from keyrelay.errors import Unavailable
 from keyrelay.outbound.client import Client, Destination
 from keyrelay.outbound.exchange import Call, CallFailed, Reply
 from keyrelay.outbound.redaction import Redactor
-from keyrelay.text import decode, shorten
+from keyrelay.text import DAMAGE, decode_damaged, shorten
 
 EXCERPT_LENGTH = 2000
 _READ_FOR_AN_EXCERPT = 256 * 1024
@@ -36,7 +36,9 @@ def send(
         reply = client.post(call, destination, redactor)
         outcome = judge(reply)
         if outcome.failure and reply.was_resent:
-            outcome = replace(outcome, failure=replace(outcome.failure, was_resent=True))
+            outcome = replace(outcome, failure=replace(outcome.failure, may_have_acted=True))
+        if outcome.failure:
+            client.distrust_token(destination, reply)
     except CallFailed as error:
         outcome = Outcome(failure=error.failure)
     return Report(
@@ -50,11 +52,8 @@ def send(
 
 
 def _text(reply: Reply) -> str:
-    start = reply.body[:_READ_FOR_AN_EXCERPT]
-    try:
-        return decode(start, content_type=reply.content_type)
-    except InvalidInput:
-        return start.decode(errors="replace")
+    text = decode_damaged(reply.body[:_READ_FOR_AN_EXCERPT], content_type=reply.content_type)
+    return text.replace(DAMAGE, "\ufffd")
 
 
 def _excerpt(text: str, redact: Callable[[str], str], length: int = EXCERPT_LENGTH) -> str:

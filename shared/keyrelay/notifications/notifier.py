@@ -107,9 +107,10 @@ class Notifier:
         for sensitive in (*secrets, *" ".join(signatures).split()):
             redactor.add(sensitive)
         key = {"Idempotency-Key": delivery.id}
+        headers = merge_headers(_HEADERS, endpoint.http_headers, signed, key)
         return send(
             self.client,
-            Call(endpoint.url, merge_headers(_HEADERS, endpoint.http_headers, signed, key), body),
+            Call(endpoint.url, headers, body, needs_body=False),
             destination,
             judge=lambda reply: _judge(reply, endpoint.format),
             redactor=redactor,

@@ -161,6 +161,11 @@ class Upload(Reply):
     dry_run: bool | None = None
     column: int | None = None
     skipped_rows: list[int] | None = None
+    """The first 20 rows that hold no key. A real upload gives them unless all are headers."""
+    skipped_row_count: int | None = None
+    """How many rows hold no key, if `skippedRows` does not list them all."""
+    filtered_row_count: int | None = None
+    """How many rows `where` and `used` left out, if any."""
     first_key: str | None = None
     skipped_text: list[str] | None = None
 

@@ -90,7 +90,15 @@ class OAuth2(StrictInput):
     secret: _Secret | None = Field(None, alias="clientSecret", exclude=True)
     scope: _Short | None = None
     audience: _Short | None = None
-    send_credentials_in: Literal["header", "body"] = "header"
+    resource: _Short | None = None
+    send_credentials_in: Literal["header", "unencodedHeader", "body"] = "header"
+    """`header` form-encodes them first, as RFC 6749 says. Some servers want them as typed."""
+
+    @model_validator(mode="after")
+    def _fits_basic_auth(self) -> Self:
+        if self.send_credentials_in == "unencodedHeader" and ":" in self.client_id:
+            raise InvalidInput(Problem("cannot hold a colon when it is not encoded", "clientId"))
+        return self
 
 
 class ClientCertificate(StrictInput):

@@ -15,9 +15,11 @@ from keyrelay.outbound.exchange import Call, CallFailed, Cause, Reply
 from keyrelay.outbound.redaction import Redactor
 from keyrelay.outbound.sender import Sender
 from keyrelay.outbound.tls import Tls
-from keyrelay.text import decode
+from keyrelay.text import decode_damaged
 
 _ASSUMED_TOKEN_SECONDS = 3600
+_TRY_UNENCODED = " (if the credentials are right, set sendCredentialsIn to unencodedHeader)"
+_BUSY = (429, 502, 503, 504)
 _OAUTH_ERRORS = {
     "invalid_client",
     "invalid_grant",
@@ -78,8 +80,19 @@ class Client:
         reply = send(call, auth, first.value)
         if reply.status != 401:
             return reply
-        second = send(call, auth, token(rejected=first).value)
+        try:
+            second = send(call, auth, token(rejected=first).value)
+        except CallFailed as error:
+            raise error.in_doubt() if reply.was_resent else error from None
         return replace(second, was_resent=reply.was_resent or second.was_resent)
+
+    def distrust_token(self, destination: Destination, failed: Reply) -> None:
+        """Have the next call fetch a new OAuth token, unless the server was only busy.
+
+        Servers answer a dead token with a 400, a 403, a redirect, or an error code under a 200.
+        """
+        if failed.status not in _BUSY:
+            self._tokens.forget(destination)
 
 
 def credential_headers(auth: Auth | None, secret: str) -> dict[str, str]:
@@ -99,25 +112,30 @@ def _fetch_token(
     auth: OAuth2, secret: str, send: Callable[[Call, Auth | None, str], Reply]
 ) -> _Token:
     form = {"grant_type": "client_credentials", "scope": auth.scope, "audience": auth.audience}
-    basic = None
+    form["resource"] = auth.resource
+    client_id, basic = auth.client_id, None
     if auth.send_credentials_in == "body":
-        form |= {"client_id": auth.client_id, "client_secret": secret}
-    else:
+        form |= {"client_id": client_id, "client_secret": secret}
+    if auth.send_credentials_in == "header":
         # RFC 6749, section 2.3.1: both halves are form-encoded first.
-        basic = BasicAuth.model_construct(username=quote_plus(auth.client_id))
+        client_id, secret = quote_plus(client_id), quote_plus(secret)
+    if auth.send_credentials_in != "body":
+        basic = BasicAuth.model_construct(username=client_id)
     headers = {"Content-Type": "application/x-www-form-urlencoded", "Accept": "application/json"}
     call = Call(auth.token_url, headers, urlencode({k: v for k, v in form.items() if v}))
     try:
-        return _read_token(send(call, basic, quote_plus(secret)))
+        reply = send(call, basic, secret)
     except CallFailed as error:
         # Whatever happened at the token URL, the partner has not seen the call.
         cause = error.failure.cause if error.failure.cause.permanent else Cause.OAUTH_FAILED
         raise CallFailed(cause, f"no OAuth token: {error}") from None
+    was_encoded = auth.send_credentials_in == "header" and "%" in client_id + secret
+    return _read_token(reply, _TRY_UNENCODED if was_encoded and reply.status in (400, 401) else "")
 
 
-def _read_token(reply: Reply) -> _Token:
+def _read_token(reply: Reply, hint: str) -> _Token:
     try:
-        document = exactjson.loads(decode(reply.body), forgiving=True)
+        document = exactjson.loads(decode_damaged(reply.body), forgiving=True)
     except InvalidInput:
         document = None
     fields = document if isinstance(document, dict) else {}
@@ -125,7 +143,8 @@ def _read_token(reply: Reply) -> _Token:
     if not reply.ok or not isinstance(value, str) or not value or not value.isprintable():
         error = str(fields.get("error"))
         detail = error if error in _OAUTH_ERRORS else "no access_token"
-        raise CallFailed(Cause.OAUTH_FAILED, f"the token URL answered {reply.status} with {detail}")
+        message = f"no OAuth token{hint}: the token URL answered {reply.status} with {detail}"
+        raise CallFailed(Cause.OAUTH_FAILED, message)
     stated = exactjson.as_text(fields.get("expires_in"))
     lifetime = float(stated) if exactjson.NUMBER.fullmatch(stated) else _ASSUMED_TOKEN_SECONDS
     return _Token(value, time.time() + lifetime - min(60, lifetime / 10))

@@ -16,6 +16,8 @@ class Call:
     url: str
     headers: Mapping[str, str]
     body: str
+    needs_body: bool = True
+    """False when the reply's status is all that counts, so that a broken body does no harm."""
 
     def with_headers(self, headers: Mapping[str, str]) -> Self:
         return replace(self, headers=merge_headers(self.headers, headers))
@@ -23,6 +25,8 @@ class Call:
 
 @dataclass(frozen=True, slots=True)
 class Reply:
+    """The body of a 2xx that was needed is whole. Any other is as much as could be read."""
+
     status: int
     body: bytes = field(repr=False)
     content_type: str = ""
@@ -109,11 +113,12 @@ class Failure:
     cause: Cause
     message: str
     partner_code: str | None = None
-    was_resent: bool = False
+    may_have_acted: bool = False
+    """The partner may have issued a licence, though the cause alone does not say so."""
 
     @property
     def leaves_doubt(self) -> bool:
-        return self.was_resent or self.cause.leaves_doubt
+        return self.may_have_acted or self.cause.leaves_doubt
 
 
 class CallFailed(Exception):
@@ -122,6 +127,11 @@ class CallFailed(Exception):
     def __init__(self, cause: Cause, message: str) -> None:
         super().__init__(message)
         self.failure = Failure(cause, message)
+
+    def in_doubt(self) -> Self:
+        """For a failure that follows a copy of the call which the partner may have acted on."""
+        self.failure = replace(self.failure, may_have_acted=True)
+        return self
 
 
 def merge_headers(*layers: Mapping[str, str]) -> dict[str, str]:

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 import requests
 from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints
 
-from keyrelay.errors import InvalidInput
+from keyrelay.errors import InvalidInput, Problem
 from keyrelay.model import Number, Shortest, Text
 
 MAX_TIMEOUT_SECONDS = 60
@@ -56,10 +56,20 @@ def not_a_credential(name: str) -> str:
     return name
 
 
-def _distinct(headers: dict[str, str]) -> dict[str, str]:
+def _own_header_name(name: str) -> str:
+    """`Connection: close` is how a user turns off the reuse of connections."""
+    return name if name.lower() == "connection" else not_a_credential(check_header_name(name))
+
+
+def _consistent(headers: dict[str, str]) -> dict[str, str]:
     folded = [name.lower() for name in headers]
     if repeated := [name for name in headers if folded.count(name.lower()) > 1]:
         raise InvalidInput(f"{' and '.join(repeated)} are the same header; keep one")
+    for name, value in headers.items():
+        if name.lower() == "connection" and value.strip().lower() != "close":
+            raise InvalidInput(
+                Problem('is a header that keyrelay sets itself, unless to "close"', name)
+            )
     return headers
 
 
@@ -72,9 +82,9 @@ HeaderName = Annotated[str, AfterValidator(check_header_name)]
 Timeout = Annotated[float, Field(gt=0, le=MAX_TIMEOUT_SECONDS), Number, Shortest]
 Headers = Annotated[
     dict[
-        Annotated[HeaderName, AfterValidator(not_a_credential)],
+        Annotated[str, AfterValidator(_own_header_name)],
         Annotated[Text, BeforeValidator(_boolean_as_text)],
     ],
     Field(max_length=50),
-    AfterValidator(_distinct),
+    AfterValidator(_consistent),
 ]

@@ -3,12 +3,20 @@
 from ipaddress import IPv6Address, ip_address, ip_network
 from urllib.parse import urlsplit
 
+DEFAULT_PORTS = {"http": 80, "https": 443}
+
 _GLOBAL_UNICAST = ip_network("2000::/3")
 # Tunnels to IPv4, and special ranges that some Python releases call global.
 _NOT_PUBLIC = tuple(
     map(ip_network, ("192.0.0.0/24", "192.88.99.0/24", "2001::/23", "2002::/16", "3fff::/20"))
 )
 _HOW_TO_ALLOW = "only a stack with AllowPrivateEndpoints may call it"
+
+
+def origin(url: str) -> str:
+    """The scheme, host and port, which together say who gets a call and its credentials."""
+    parts = urlsplit(url)
+    return f"{parts.scheme}://{parts.hostname}:{parts.port or DEFAULT_PORTS[parts.scheme]}"
 
 
 def is_public(address: str) -> bool:

@@ -1,5 +1,6 @@
 """When to try again."""
 
+import re
 from contextlib import suppress
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
@@ -13,6 +14,8 @@ from keyrelay.model import Number, Shortest, StrictInput
 JITTER = 0.2
 MAX_RETRY_AFTER_SECONDS = 6 * 3600
 _DAY = 24 * 3600
+# A comma follows when a proxy has repeated the header.
+_SECONDS = re.compile(r"\+?([0-9]+(\.[0-9]*)?) ?(s|secs?|seconds?)?(,|$)")
 
 
 class RetryPolicy(StrictInput):
@@ -46,11 +49,14 @@ DEFAULT_RETRY = RetryPolicy.model_construct()
 
 
 def retry_after_seconds(header: str | None, now: datetime) -> float:
-    """What a `Retry-After` header asks for, as seconds or as a date. Anything else is 0."""
+    """What a `Retry-After` header asks for, as seconds or as a time. Anything else is 0."""
     text = (header or "").strip()
-    if text.isascii() and text.isdigit():
-        return float(text)
-    with suppress(ValueError, OverflowError):
-        moment = parsedate_to_datetime(text)
-        return max((moment.replace(tzinfo=moment.tzinfo or UTC) - now).total_seconds(), 0)
+    if number := _SECONDS.match(text):
+        seconds = float(number[1])
+        is_unix_time = abs(seconds - now.timestamp()) < 365 * _DAY
+        return max(seconds - now.timestamp(), 0) if is_unix_time else seconds
+    for parse in parsedate_to_datetime, datetime.fromisoformat:
+        with suppress(ValueError, OverflowError):
+            moment = parse(text)
+            return max((moment.replace(tzinfo=moment.tzinfo or UTC) - now).total_seconds(), 0)
     return 0

@@ -1,30 +1,29 @@
 """Send one POST and read its reply, within a deadline and a size limit."""
 
+import re
 import ssl
 from collections.abc import Hashable
 from dataclasses import KW_ONLY, field, replace
 from urllib.parse import urlsplit
 
 import requests
-import urllib3
 
-from keyrelay import __version__
+from keyrelay import __version__, exactjson
+from keyrelay.errors import InvalidInput, Unreadable
 from keyrelay.frozen import frozen
-from keyrelay.outbound import guard
-from keyrelay.outbound.exchange import (
-    MAX_REPLY_BYTES,
-    Call,
-    CallFailed,
-    Cause,
-    Reply,
-    merge_headers,
-)
-from keyrelay.outbound.idle import IdleLines
-from keyrelay.outbound.line import Line
+from keyrelay.outbound import compression, guard
+from keyrelay.outbound.connection import Connection
+from keyrelay.outbound.exchange import Call, CallFailed, Cause, Reply, merge_headers
+from keyrelay.outbound.head import Head
+from keyrelay.outbound.http1 import CLOSED, TRANSPORT_ERRORS, Body, Http1
+from keyrelay.outbound.idle import IdleConnections
 from keyrelay.outbound.tls import Tls
+from keyrelay.text import decode_damaged
 
 _TRANSPORT_HEADERS = {"User-Agent": f"keyrelay/{__version__}", "Accept-Encoding": "gzip, deflate"}
-_TRANSPORT_ERRORS = OSError, urllib3.exceptions.HTTPError
+# Under TLS 1.3, a server's refusal of our certificate arrives only after the call has gone out.
+_CERTIFICATE_REFUSED = re.compile("ALERT_.*(CERTIFICATE|UNKNOWN_CA|HANDSHAKE|ACCESS_DENIED)")
+_PARTIAL_CONTENT = 206
 
 
 class _WentStale(Exception):
@@ -35,7 +34,7 @@ class _WentStale(Exception):
 class Sender:
     _: KW_ONLY
     allow_private: bool = False
-    _idle: IdleLines = field(default_factory=IdleLines, init=False)
+    _idle: IdleConnections = field(default_factory=IdleConnections, init=False)
 
     def post(self, call: Call, *, tls: Tls, deadline: float, owner: Hashable = None) -> Reply:
         """`deadline` is on the monotonic clock, and covers everything from DNS to the last byte.
@@ -44,97 +43,125 @@ class Sender:
         """
         if not self.allow_private and (objection := guard.objection(call.url)):
             raise CallFailed(Cause.ADDRESS_FORBIDDEN, objection)
-        key = owner, urlsplit(call.url)[:2], tls
+        request, key = _prepare(call), (owner, guard.origin(call.url), tls)
+
+        def post_on(connection: Connection | None) -> Reply:
+            connection = connection or self._connect(request.url or "", tls, deadline)
+            return self._exchange(call, request, connection, key, deadline)
+
         try:
-            return self._post(call, key, self._idle.take(key) or self._new_line(tls), deadline)
+            return post_on(self._idle.take(key))
         except _WentStale:
             pass
         # Most likely the server never read the call. But it may have, and that doubt must last.
         try:
-            return replace(self._post(call, key, self._new_line(tls), deadline), was_resent=True)
+            return replace(post_on(None), was_resent=True)
         except CallFailed as error:
-            cause = error.failure.cause
-            raise CallFailed(
-                cause if cause.leaves_doubt else Cause.CONNECTION_LOST, str(error)
-            ) from None
+            raise error.in_doubt() from None
 
-    def _new_line(self, tls: Tls) -> Line:
-        return Line(tls, allow_private=self.allow_private)
-
-    def _post(self, call: Call, key: Hashable, line: Line, deadline: float) -> Reply:
+    def _connect(self, url: str, tls: Tls, deadline: float) -> Connection:
         try:
-            with line.until(deadline):
-                reply = _in_time(call, line)
-        except BaseException:
-            line.close()
-            raise
-        if line.is_open:
-            self._idle.keep(key, line)
-        else:
-            line.close()
-        return reply
+            return Connection.open(url, tls, deadline=deadline, allow_private=self.allow_private)
+        except OSError as error:
+            raise _explain(error, url, was_sent=False) from None
+
+    def _exchange(
+        self,
+        call: Call,
+        request: requests.PreparedRequest,
+        connection: Connection,
+        key: Hashable,
+        deadline: float,
+    ) -> Reply:
+        http, keep = Http1(connection, deadline), False
+        try:
+            http.send(request, call.body.encode())
+            head = http.read_head()
+            is_ok = head.status < 300
+            body = http.read_body(head, is_needed=call.needs_body or not is_ok)
+            if call.needs_body and is_ok:
+                data = _whole(head, body, was_reused=connection.calls > 1)
+            else:
+                data = _as_far_as_readable(head, body)
+            # Behind an error, such as a gateway's time-out, the real answer may still come.
+            keep = is_ok and http.can_carry_another
+        except TRANSPORT_ERRORS as error:
+            if isinstance(error, CLOSED) and connection.calls > 1 and not connection.has_answered:
+                raise _WentStale from None
+            raise _explain(error, call.url, was_sent=True) from None
+        finally:
+            if keep:
+                self._idle.keep(key, connection)
+            else:
+                connection.close()
+        return Reply(
+            head.status,
+            data,
+            content_type=head.fields.get("content-type", ""),
+            retry_after=head.fields.get("retry-after"),
+        )
 
 
-def _in_time(call: Call, line: Line) -> Reply:
-    host = urlsplit(call.url).netloc
-    try:
-        reply = _read(_send(call, line))
-    except _TRANSPORT_ERRORS as error:
-        if line.seconds_left > 0:
-            raise _explain(error, host, line) from None
-    else:
-        # A cut line can look like the clean end of a reply that states no length.
-        if line.seconds_left > 0:
-            return reply
-    raise CallFailed(Cause.TIMEOUT, f"{host} did not finish its reply in time")
-
-
-def _send(call: Call, line: Line) -> requests.Response:
+def _prepare(call: Call) -> requests.PreparedRequest:
+    """With no session, there are no redirects, cookies, proxies or `.netrc`."""
     headers = merge_headers(_TRANSPORT_HEADERS, call.headers)
     request = requests.PreparedRequest()
     request.prepare_method("POST")
     request.prepare_url(call.url, None)
-    request.prepare_headers({name: value.encode() for name, value in headers.items()})
-    request.prepare_body(call.body.encode(), None)
+    request.prepare_headers({name: value.encode().strip() for name, value in headers.items()})
+    return request
+
+
+def _whole(head: Head, body: Body, *, was_reused: bool) -> bytes:
+    """The body, decompressed, if it is surely this call's and surely all of it."""
+    if body.error:
+        raise body.error
+    if was_reused and b"HTTP/1." in body.surplus:
+        message = "the server sent two answers, and the first may belong to an earlier call"
+        raise CallFailed(Cause.REPLY_UNREADABLE, message)
+    objection = None
+    if body.may_be_cut or head.status == _PARTIAL_CONTENT:
+        objection = "the reply may be cut short; the server must state its length, and rightly"
+    if (codings := _codings(head)) and (body.data or not head.framing):
+        try:
+            return compression.decompress(body.data, codings)
+        except Unreadable as error:
+            objection = str(error)
+    if objection and not _is_json_document(body.data):
+        raise CallFailed(Cause.REPLY_UNREADABLE, objection)
+    return body.data
+
+
+def _as_far_as_readable(head: Head, body: Body) -> bytes:
     try:
-        return line.send(request, stream=True, timeout=max(line.seconds_left, 0.001))
-    except OSError as error:
-        was_closed = isinstance(_root(error), ConnectionError | ssl.SSLEOFError)
-        if was_closed and line.is_reused and line.seconds_left > 0:
-            raise _WentStale from None
-        raise
+        return compression.decompress(body.data, _codings(head))
+    except Unreadable:
+        return body.data
 
 
-def _read(response: requests.Response) -> Reply:
-    with response:
-        body = bytearray()
-        for chunk in response.iter_content(64 * 1024):
-            body += chunk
-            if len(body) > MAX_REPLY_BYTES:
-                break
-        return Reply(
-            response.status_code,
-            bytes(body),
-            content_type=response.headers.get("Content-Type", ""),
-            retry_after=response.headers.get("Retry-After"),
-        )
+def _codings(head: Head) -> list[str]:
+    named = head.items("content-encoding") + head.transfer_codings
+    return [coding for coding in named if coding in compression.CODINGS]
 
 
-def _root(error: BaseException) -> BaseException:
-    """The chain can run on into whatever the caller was handling, which is not of this call."""
-    while isinstance(inner := error.__cause__ or error.__context__, _TRANSPORT_ERRORS):
-        error = inner
-    return error
+def _is_json_document(data: bytes) -> bool:
+    """An object or an array shows by its closing bracket that it is whole, as text cannot."""
+    try:
+        return isinstance(exactjson.loads(decode_damaged(data), forgiving=True), dict | list)
+    except InvalidInput:
+        return False
 
 
-def _explain(error: BaseException, host: str, line: Line) -> CallFailed:
-    """In our own words, because requests' messages quote the URL, and so the buyer."""
-    if isinstance(error, requests.exceptions.ContentDecodingError):
-        return CallFailed(Cause.REPLY_UNREADABLE, "the reply does not match its Content-Encoding")
-    error = _root(error)
-    if isinstance(error, ssl.SSLError):
-        detail = getattr(error, "verify_message", None) or getattr(error, "reason", None)
-        return CallFailed(Cause.TLS_FAILED, f"TLS with {host} failed: {detail or 'closed'}")
+def _explain(error: Exception, url: str, *, was_sent: bool) -> CallFailed:
+    """In our own words, because a library's message can quote the buyer or a secret."""
+    host = urlsplit(url).netloc
+    if isinstance(error, TimeoutError):
+        return CallFailed(Cause.TIMEOUT, f"{host} did not finish its reply in time")
     detail = getattr(error, "strerror", None) or "it closed early or did not speak HTTP"
-    cause = Cause.CONNECTION_LOST if line.has_connected else Cause.CONNECTION_FAILED
+    if isinstance(error, ssl.SSLError):
+        reason = getattr(error, "verify_message", None) or getattr(error, "reason", None)
+        detail = reason or "closed"
+        if not was_sent or _CERTIFICATE_REFUSED.search(detail):
+            return CallFailed(Cause.TLS_FAILED, f"TLS with {host} failed: {detail}")
+    cause = Cause.CONNECTION_LOST if was_sent else Cause.CONNECTION_FAILED
     return CallFailed(cause, f"the connection to {host} failed: {detail}")

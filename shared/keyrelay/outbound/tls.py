@@ -25,6 +25,11 @@ class Tls:
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         context.minimum_version = ssl.TLSVersion.TLSv1_2
         context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
+        # Under TLS 1.3, this is how a server asks for a client certificate on some paths only.
+        context.post_handshake_auth = True
+        context.set_alpn_protocols(["http/1.1"])
+        # Some Python releases set this, and a reply that was cut off then seems to have ended.
+        context.options &= ~getattr(ssl, "OP_IGNORE_UNEXPECTED_EOF", 0)
         context.load_verify_locations(certifi.where())
         if self.ca_certificate:
             trust(context, self.ca_certificate)

@@ -1,0 +1,77 @@
+"""The head of an HTTP answer, put into the strict form that h11 reads.
+
+h11 refuses a whole answer for one malformed header, and that must not cost a buyer their licence.
+"""
+
+import re
+from dataclasses import dataclass
+from typing import Self
+
+import h11
+
+_STATUS_LINE = re.compile(r"HTTP/1\.([0-9])[ \t]+([1-9][0-9]{2})(?![^ \t])")
+_FIELD = re.compile(r"([-!#$%&'*+.^_`|~0-9A-Za-z]+)([ \t]*):(.*)")
+_FOLD = re.compile(r"\r?\n[ \t]+")
+_CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f]")
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Head:
+    minor_version: str
+    status: int
+    fields: dict[str, str]
+    """By their names in lower case. A repeated field's values are joined by commas."""
+    is_regular: bool
+    """It needed no repair."""
+
+    @classmethod
+    def parse(cls, data: bytes) -> Self:
+        """Join folded lines, allow a space before a colon, and leave out what is no field."""
+        status_line, _, rest = data.decode("latin-1").partition("\n")
+        if not (start := _STATUS_LINE.match(status_line.rstrip("\r"))):
+            raise h11.RemoteProtocolError("the answer has no status line")
+        values: dict[str, list[str]] = {}
+        is_regular = not _FOLD.search(rest)
+        for line in _FOLD.sub(" ", rest).strip().split("\n"):
+            if field := _FIELD.fullmatch(_CONTROL.sub(" ", line)):
+                values.setdefault(field[1].lower(), []).append(field[3].strip(" \t"))
+            if line and (not field or field[2] or _CONTROL.search(line.removesuffix("\r"))):
+                is_regular = False
+        fields = {name: ", ".join(filter(None, given)) for name, given in values.items()}
+        return cls(
+            minor_version=start[1], status=int(start[2]), fields=fields, is_regular=is_regular
+        )
+
+    def items(self, name: str) -> list[str]:
+        """The members of a field that holds a list, in lower case."""
+        return re.findall(r"[^,\s]+", self.fields.get(name, "").lower())
+
+    @property
+    def transfer_codings(self) -> list[str]:
+        return [coding for coding in self.items("transfer-encoding") if coding != "identity"]
+
+    @property
+    def framing(self) -> tuple[str, str] | None:
+        """The field that says where the body ends, by RFC 9112, 6.3. None: at the close."""
+        if self.transfer_codings:
+            is_chunked = self.transfer_codings[-1] == "chunked"
+            return ("transfer-encoding", "chunked") if is_chunked else None
+        if "content-length" in self.fields:
+            return "content-length", self.fields["content-length"]
+        return None
+
+    @property
+    def is_contradictory(self) -> bool:
+        """It frames its body in two ways, so the server may send more than is read."""
+        if self.status == 204:
+            return self.framing not in (None, ("content-length", "0"))
+        return "transfer-encoding" in self.fields and "content-length" in self.fields
+
+    def strictly(self) -> bytes:
+        """The lines that h11 needs to find the body's end, and to know if the server closes."""
+        lines = [f"HTTP/1.{self.minor_version} {self.status} "]
+        if self.framing:
+            lines.append(": ".join(self.framing))
+        if "close" in self.items("connection"):
+            lines.append("connection: close")
+        return "\r\n".join([*lines, "", ""]).encode("latin-1")
