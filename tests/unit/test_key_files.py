@@ -139,7 +139,7 @@ def test_no_key_of_the_usual_shape_is_ever_taken_for_a_header(keys):
         (table("X{n}1;{key}"), '1 (such as "X31"), 2 (such as "00X1-…")', {"column": "2"}),
         (f"SPRING\n{LINES}", 'row 1: is "SPRING" a key? Use --skip-rows 1', {"skip_rows": 1}),
         (f"batch2027\n{LINES}", "--skip-rows 0 if a key", {"skip_rows": 1}),
-        (f"{A},sold\n{B}\n{C}", "row 1: more follows the key", {"delimiter": ",", "column": "1"}),
+        (f"{A},spare\n{B}\n{C}", "row 1: more follows the key", {"delimiter": ",", "column": "1"}),
     ],
     ids=lambda value: str(value)[:16],
 )

@@ -5,44 +5,139 @@ from collections.abc import Sequence
 from statistics import median
 
 from keyrelay.errors import InvalidInput
-from keyrelay.keyfiles.labels import is_date, is_prose, is_vague, mentions_keys, names_keys
-from keyrelay.keyfiles.look import shape
+from keyrelay.keyfiles.labels import (
+    is_address_or_price,
+    is_code,
+    is_date,
+    is_prose,
+    is_total,
+    is_vague,
+    mentions_keys,
+    names_keys,
+)
+from keyrelay.keyfiles.pattern import shape
 from keyrelay.keyfiles.rows import Row
+from keyrelay.keyfiles.statuses import says_free, says_used
+from keyrelay.keyfiles.values import quoted
 from keyrelay.text import shorten, whole_characters
 
 _LEADING_ROWS = 20
-_OTHER = re.compile(r"[^@\s]+@[^@\s]+\.[a-z]+|[0-9]+[.,][0-9]{2}")
+_COLUMNS_SHOWN = 30
 
 
-def cell(row: Row, column: int) -> str:
-    return row.cells[column] if column < len(row.cells) else ""
+class Table:
+    """The first rows of a file, with their header if they have several columns and a header."""
+
+    def __init__(self, sample: Sequence[Row], wanted: str | None, skip_rows: int | None) -> None:
+        self.header = _last_skipped_header(sample, skip_rows) or _header(sample, wanted)
+        self.width = max(len(row.cells) for row in sample)
+        sample = [row for row in sample if not is_total(row.cells, row.cells[-1])]
+        if self.header:
+            self._body = [row for row in sample if row.number > self.header.number]
+        else:
+            # A title can stand in a column that is otherwise empty.
+            self._body = list(sample[min(len(sample) // 2, _LEADING_ROWS) :])
+
+    def name(self, column: int) -> str:
+        return self.header.cell(column) if self.header else ""
+
+    def values(self, column: int) -> list[str]:
+        return [text for row in self._body if (text := row.cell(column))]
+
+    def find(self, wanted: str, option: str) -> int:
+        """The column that the user gave to an option, by its name or its number."""
+        numbered = [c for c in range(self.width) if str(c + 1) == wanted.strip()]
+        found = _named(self.header, wanted) or numbered
+        if len(found) != 1:
+            raise InvalidInput(
+                f"no one column has that name; choose with {option} from {self._describe()}"
+            )
+        return found[0]
+
+    def find_keys(self) -> int:
+        """The one column that holds the keys. A guess never overrules a header: it asks."""
+        filled = self._filled()
+        named = [c for c in range(self.width) if names_keys(self.name(c))]
+        if len(filled) == 1 and set(named) <= set(filled):
+            return filled[0]
+        candidates = [c for c in filled if could_be_keys(self.values(c))]
+        found = self._by_name(candidates) if self.header else candidates
+        if len(found) == 1:
+            others = [c for c in range(self.width) if c not in candidates]
+            found += [c for c in others if self._contests(c, found[0])]
+        elif not candidates and len(named) == 1 and any(map(is_code, self.values(named[0]))):
+            found = named
+        if len(found) != 1:
+            advice = f"choose with --column from {self._describe()}"
+            raise InvalidInput(f"which column holds the keys is unclear; {advice}")
+        return found[0]
+
+    def _filled(self) -> list[int]:
+        return [c for c in range(self.width) if self.values(c)] or [0]
+
+    def _length(self, column: int) -> float:
+        return median(map(len, self.values(column)))
+
+    def _by_name(self, candidates: list[int]) -> list[int]:
+        """A name decides, unless it is a loose one and another column looks more like keys."""
+        exact = [c for c in candidates if names_keys(self.name(c))]
+        mentioned = [c for c in candidates if mentions_keys(self.name(c))]
+        if len(found := exact or mentioned) != 1:
+            return found
+        is_loose = not _is_clear(self.name(found[0]))
+        others = candidates if is_loose else mentioned
+        rivals = [c for c in others if self._length(c) > self._length(found[0])]
+        return list(dict.fromkeys([*(mentioned if is_loose else found), *rivals]))
+
+    def _contests(self, column: int, chosen: int) -> bool:
+        """Whether a column whose values do not look like keys may hold them all the same."""
+        name, values = self.name(column), self.values(column)
+        chosen_is_clear = _is_clear(self.name(chosen))
+        if _is_clear(name):
+            return not (chosen_is_clear and _are_descriptions(values))
+        if names_keys(name):
+            return not (chosen_is_clear or _are_descriptions(values))
+        # A list of installations has each key on several rows.
+        may_repeat_keys = mentions_keys(name) if name else len(set(values)) > 1
+        if not (may_repeat_keys and values and all(map(is_code, values))):
+            return False
+        return not chosen_is_clear and self._length(column) >= self._length(chosen)
+
+    def _describe(self) -> str:
+        named = [c for c in range(self.width) if names_keys(self.name(c))]
+        shown = {*self._filled()[:_COLUMNS_SHOWN], *named[:_COLUMNS_SHOWN]}
+        return ", ".join(map(self._describe_column, sorted(shown)))
+
+    def _describe_column(self, column: int) -> str:
+        if name := self.name(column):
+            return f"{column + 1} {quoted(name)}"
+        example = next(reversed(self.values(column)), "")
+        return f'{column + 1} (such as "{shorten(whole_characters(example), 6)}")'
 
 
-def find_column(sample: Sequence[Row], wanted: str | None) -> tuple[int, Row | None]:
-    """The column's index, and the header of a table of several columns, if it has one."""
-    header = _header(sample, wanted)
-    body = [row for row in sample if not header or row.number > header.number]
-    width = max(len(row.cells) for row in sample)
-    # A title can stand in a column that is otherwise empty.
-    settled = body if header else body[min(len(body) // 2, _LEADING_ROWS) :]
-    filled = [c for c in range(width) if any(cell(row, c) for row in settled)] or [0]
-    if wanted is not None:
-        found = _named(header, wanted) or [c for c in range(width) if str(c + 1) == wanted.strip()]
-    elif len(filled) == 1:
-        found = filled
-    elif header:
-        found = _by_name(header, body, [c for c in filled if _could_be_keys(body, c)])
-    else:
-        found = [c for c in filled if _could_be_keys(settled, c)]
-    if len(found) != 1:
-        columns = ", ".join(_describe(header, body, c) for c in filled[:30])
-        problem = (
-            "which column holds the keys is unclear"
-            if wanted is None
-            else "no one column has that name"
-        )
-        raise InvalidInput(f"{problem}; choose with --column from {columns}")
-    return found[0], header
+def could_be_keys(values: Sequence[str]) -> bool:
+    """Not a constant, a date, a row number, an address, a price, a status or words."""
+    is_row_number = all(re.fullmatch("[1-9][0-9]{0,2}", text) for text in values)
+    is_other = all(is_date(text) or is_prose(text) or is_address_or_price(text) for text in values)
+    is_status = all(len(text) == 1 or says_used(text) or says_free(text) for text in values)
+    return not (_repeat(values) or is_row_number or is_other or is_status)
+
+
+def _repeat(values: Sequence[str]) -> bool:
+    return len(values) > 1 and 2 * len(set(values)) <= len(values)
+
+
+def _are_descriptions(values: Sequence[str]) -> bool:
+    """Whether the values are row numbers, small counts or a few words such as editions."""
+    are_row_numbers = all(text == str(number) for number, text in enumerate(values, 1))
+    are_counts = all(re.fullmatch("[0-9]{1,2}", text) for text in values)
+    are_words = _repeat(values) and not any(map(is_code, values))
+    return are_row_numbers or are_counts or (are_words and not any(map(str.isdigit, values)))
+
+
+def _is_clear(name: str) -> bool:
+    """Whether the header names keys and nothing else, as "Product key" does."""
+    return names_keys(name) and not is_vague(name)
 
 
 def _named(row: Row | None, name: str) -> list[int]:
@@ -50,65 +145,43 @@ def _named(row: Row | None, name: str) -> list[int]:
     return [c for c, text in enumerate(cells) if text.casefold() == name.strip().casefold()]
 
 
-def _by_name(header: Row, body: Sequence[Row], candidates: list[int]) -> list[int]:
-    """A name decides, unless it is a loose one and another column looks more like keys."""
-
-    def length(column: int) -> float:
-        return median(len(text) for row in body if (text := cell(row, column)))
-
-    names = {column: cell(header, column) for column in candidates}
-    exact = [column for column, name in names.items() if names_keys(name)]
-    mentioned = [column for column, name in names.items() if mentions_keys(name)]
-    if len(found := exact or mentioned) != 1:
-        return found
-    is_loose = not exact or is_vague(names[found[0]])
-    rivals = (c for c in (candidates if is_loose else mentioned) if length(c) > length(found[0]))
-    return list(dict.fromkeys([*(mentioned if is_loose else found), *rivals]))
+def _last_skipped_header(sample: Sequence[Row], skip_rows: int | None) -> Row | None:
+    """The row just above the keys, if the user has said where they start and it is a header."""
+    above = [row for row in sample if row.number <= (skip_rows or 0)]
+    if above and len(above[-1].cells) > 1 and any(map(names_keys, above[-1].cells)):
+        return None if any(map(is_code, above[-1].cells)) else above[-1]
+    return None
 
 
 def _header(sample: Sequence[Row], wanted: str | None) -> Row | None:
-    """The first row of several cells, if it is all words or the user has named one of them."""
+    """The row above the data that names keys or the user's column, or else the first of words."""
+    first_of_words = None
     for index, row in enumerate(sample[:_LEADING_ROWS]):
         if wanted and not wanted.strip().isdigit() and _named(row, wanted):
             return row
         cells, rest = list(filter(None, row.cells)), sample[index + 1 :]
         if len(cells) < 2:
             continue
-        if _is_data(row, rest):
+        has_digits = any(re.search("[0-9]", text) for text in cells)
+        if _is_data(row, rest) or (first_of_words and any(map(is_code, cells))):
             break
         below = list(filter(None, rest[0].cells)) if rest else []
-        is_title = (
-            len(below) > 1 and any(map(names_keys, below)) and not _is_data(rest[0], rest[1:])
-        )
-        digits_follow = any(re.search("[0-9]", text) for later in rest for text in later.cells)
-        is_words = digits_follow and not any(re.search("[0-9]", text) for text in cells)
-        if not is_title and (is_words or any(map(names_keys, cells))):
+        if len(below) > 1 and any(map(names_keys, below)) and not _is_data(rest[0], rest[1:]):
+            continue  # This is a title, and the header follows.
+        if any(map(names_keys, cells)):
             return row
-    return None
+        digits_follow = any(re.search("[0-9]", text) for later in rest for text in later.cells)
+        if digits_follow and not has_digits:
+            first_of_words = first_of_words or row
+    return first_of_words
 
 
 def _is_data(row: Row, rest: Sequence[Row]) -> bool:
     """It repeats what most rows below it say, or has a value of the shape of theirs."""
     for column, text in enumerate(row.cells):
-        below = [cell(later, column) for later in rest]
+        below = [later.cell(column) for later in rest]
         is_token = re.search("[0-9-]", text) or (len(text) >= 8 and text.isupper())
         repeats = text and 2 * below.count(text) > len(below)
         if repeats or (is_token and not names_keys(text) and shape(text) in map(shape, below)):
             return True
     return False
-
-
-def _could_be_keys(rows: Sequence[Row], column: int) -> bool:
-    """Not a constant, a date, a row number, an address, a price or words."""
-    cells = list(filter(None, (cell(row, column) for row in rows)))
-    is_constant = len(cells) > 1 and 2 * len(set(cells)) <= len(cells)
-    is_row_number = all(re.fullmatch("[1-9][0-9]{0,2}", text) for text in cells)
-    is_other = all(is_date(text) or is_prose(text) or _OTHER.fullmatch(text) for text in cells)
-    return not (is_constant or is_row_number or is_other)
-
-
-def _describe(header: Row | None, body: Sequence[Row], column: int) -> str:
-    if header and (name := cell(header, column)):
-        return f'{column + 1} "{shorten(whole_characters(name), 60)}"'
-    example = next(filter(None, (cell(row, column) for row in reversed(body))), "")
-    return f'{column + 1} (such as "{shorten(whole_characters(example), 6)}")'

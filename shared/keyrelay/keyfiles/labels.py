@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import lru_cache
 
 _KEY_WORD = re.compile(
     r"(cd|product|licen[cs]e|activation|serial|promo|gift|coupon|voucher|access|unlock"
@@ -27,8 +28,11 @@ _TOTAL = re.compile(
     re.IGNORECASE,
 )
 _DATE = re.compile(r"([0-9]{4}-[0-9]{2}-[0-9]{2}|[0-9]{1,2}[./][0-9]{1,2}[./][0-9]{2,4})([ T].*)?")
+_ADDRESS_OR_PRICE = re.compile(r"[^@\s]+@[^@\s]+\.[a-z]+|[0-9]+[.,][0-9]{2}")
 _WINDOWS_CODE_PAGES = ("cp1252", "cp1251", "cp932", "gbk", "cp949")
 _LONGEST_LABEL = 200
+_SHORTEST_CODE = 8
+_DOTLESS_I = "\u0131"
 
 
 def names_keys(cell: str) -> bool:
@@ -45,12 +49,23 @@ def names_keys(cell: str) -> bool:
 
 def is_total(cells: Sequence[str], value: str) -> bool:
     """Whether the row is a total, with that word or a count where the key would be."""
-    first = next(filter(None, cells))
+    first = next(filter(None, cells), "")
     return bool(_TOTAL.fullmatch(first) and (value == first or re.fullmatch("[0-9,.]{0,9}", value)))
 
 
 def is_date(cell: str) -> bool:
     return _DATE.fullmatch(cell) is not None
+
+
+def is_address_or_price(cell: str) -> bool:
+    return len(cell) <= _LONGEST_LABEL and _ADDRESS_OR_PRICE.fullmatch(cell) is not None
+
+
+def is_code(cell: str) -> bool:
+    """Whether the cell could be a key in any file: one long word, with a digit or in groups."""
+    if len(cell) < _SHORTEST_CODE or " " in cell or not re.search("[0-9]|[A-Z]-[A-Z]", cell):
+        return False
+    return not (is_date(cell) or is_address_or_price(cell))
 
 
 def is_prose(cell: str) -> bool:
@@ -76,6 +91,12 @@ def is_heading(cell: str) -> bool:
 def is_vague(name: str) -> bool:
     """Whether a header that names keys is also used for row numbers, products or editions."""
     return _VAGUE.fullmatch(" ".join(_words(name))) is not None
+
+
+@lru_cache(maxsize=1024)
+def spellings(cell: str) -> tuple[str, ...]:
+    """The cell's words in lower case and without accents, once for each way to read its bytes."""
+    return tuple(" ".join(_words(text)).replace(_DOTLESS_I, "i") for text in _readings(cell))
 
 
 def _readings(cell: str) -> Iterator[str]:

@@ -15,3 +15,9 @@ class Options(StrictInput):
     delimiter: Literal[",", ";", "|", "tab", "none"] | None = None
     encoding: str | None = None
     sheet: str | None = None
+    where: tuple[str, ...] = ()
+    """COLUMN=VALUE: import only such rows. A row needs one of the values of each named column."""
+    used: Literal["skip", "import"] | None = None
+    """What to do with the rows that show a sign that their key is used."""
+    verbatim: bool = False
+    """Take quotes, tags and escapes as part of the key."""

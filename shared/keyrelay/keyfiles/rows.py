@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import html
 import io
 import re
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from itertools import chain, islice
 from typing import BinaryIO, NamedTuple
 
 from keyrelay.errors import InvalidInput, Unreadable
+from keyrelay.keyfiles.labels import is_total, names_keys
 from keyrelay.keyfiles.options import Options
 from keyrelay.keyfiles.values import clean
 from keyrelay.text import marked_encoding
@@ -24,6 +26,12 @@ class Row(NamedTuple):
     number: int
     cells: list[str]
     """Cleaned, and at least one of them not empty."""
+    is_split: bool = True
+    """True for a line of text, whose cells shift if it has a delimiter too many or too few."""
+    is_hidden: bool = False
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
 
 
 def text_rows(file: BinaryIO, options: Options) -> Iterator[Row]:
@@ -66,14 +74,20 @@ def _lines(file: BinaryIO, encoding: str | None) -> Iterator[str]:
 
 
 def _guess_delimiter(head: list[str]) -> str:
-    """The one that splits most lines, if it splits over half of them."""
+    """The one that splits most lines, if it splits over half of them or a header and a row."""
     lines = [re.sub(r'"[^"]*"', "x", line).strip(" \r\n") for line in head if clean(line)]
+    # The semicolon of an entity such as &amp; separates nothing.
+    lines = [html.unescape(line) for line in lines]
+    if lines and is_total(lines[-1:], lines[-1]):
+        lines.pop()
 
     def votes(delimiter: str) -> int:
         return sum(delimiter in line for line in lines)
 
     best = max(_DELIMITERS, key=votes)
-    return best if 2 * votes(best) > len(lines) else ""
+    split_lines = [line.split(best) for line in lines if best in line]
+    splits_header = len(split_lines) > 1 and any(map(names_keys, split_lines[0]))
+    return best if splits_header or 2 * votes(best) > len(lines) else ""
 
 
 def _split(

@@ -3,6 +3,7 @@
 import re
 
 from keyrelay.errors import InvalidInput
+from keyrelay.text import shorten, whole_characters
 
 MAX_KEY_BYTES = 8 * 1024
 
@@ -39,12 +40,30 @@ class Altered(str):
     """A cell that a spreadsheet holds as a date, a fraction or a rounded number."""
 
 
+class Uncalculated(str):
+    """A formula whose result the workbook does not hold."""
+
+
+class Struck(str):
+    """A cell whose text is struck through."""
+
+
+def quoted(text: str) -> str:
+    """A cell as a message shows it."""
+    return f'"{shorten(whole_characters(text), 60)}"'
+
+
 def clean(cell: str) -> str:
     cell = cell.strip(_MARGIN)
     return match[1] if cell.startswith("=") and (match := _FORCED_TEXT.fullmatch(cell)) else cell
 
 
 def check_key(value: str) -> str:
+    if isinstance(value, Uncalculated):
+        raise InvalidInput(
+            "this cell is a formula with no stored result; "
+            "recalculate and save the workbook in a spreadsheet, or paste the keys as values"
+        )
     if isinstance(value, Altered) or _ALTERED.fullmatch(value):
         raise InvalidInput(
             f"a spreadsheet has turned this key into {value}; "

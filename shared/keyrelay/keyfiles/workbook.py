@@ -1,33 +1,34 @@
-"""An xlsx sheet's rows, with each cell as the text that it shows."""
+"""Open an xlsx workbook, and choose the sheet that holds the keys."""
 
-import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
-from itertools import islice
 from typing import Any, BinaryIO
 
 from keyrelay.errors import InvalidInput, TooLarge, Unreadable, did_you_mean
-from keyrelay.keyfiles.labels import is_date, is_prose
-from keyrelay.keyfiles.rows import SAMPLE_ROWS, Row
-from keyrelay.keyfiles.values import Altered, clean
-
-_EXACT_DIGITS = 15
-_MAX_ROWS = 1_048_576
-_MAX_COLUMNS = 256
+from keyrelay.keyfiles.labels import is_code, is_date, is_prose, names_keys
+from keyrelay.keyfiles.rows import Row
 
 
 def workbook_rows(file: BinaryIO, sheet_name: str | None, *, max_bytes: int) -> Iterator[Row]:
-    import openpyxl  # It takes a fifth of a second to load, and most requests never need it.
+    # openpyxl takes a fifth of a second to load, and most requests never need it.
+    from keyrelay.keyfiles.sheets import open_workbook, sheet_rows
 
     with _damage():
         if sum(entry.file_size for entry in zipfile.ZipFile(file).infolist()) > max_bytes:
             raise TooLarge(f"the workbook unpacks to over {max_bytes:,} bytes; save it as CSV")
         with warnings.catch_warnings(action="ignore"):
-            workbook = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            workbook = open_workbook(file)
         with closing(workbook):
-            yield from _rows(_choose(workbook.worksheets, sheet_name))
+            sheets = workbook.worksheets
+            if sheet_name is not None:
+                sheets = [_named(sheets, sheet_name)]
+            elif len(sheets) > 1:
+                filled = [s for s in sheets if _may_hold_keys(sheet_rows(s), _is_hidden(s))]
+                _check_one(filled)
+                sheets = filled or sorted(sheets, key=_is_hidden)
+            yield from sheet_rows(sheets[0])
 
 
 @contextmanager
@@ -41,47 +42,39 @@ def _damage() -> Iterator[None]:
         raise Unreadable("this is not a readable xlsx workbook; save it as xlsx or CSV") from None
 
 
-def _choose(sheets: list[Any], name: str | None) -> Any:
-    if name is not None:
-        titles = {sheet.title: sheet for sheet in sheets}
-        if name not in titles:
-            raise InvalidInput(f'there is no sheet "{name}"{did_you_mean(name, titles)}')
-        return titles[name]
-    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
-    filled = list(filter(_may_hold_keys, visible)) if visible[1:] else visible
-    if filled[1:]:
-        titles_shown = ", ".join(f'"{sheet.title}"' for sheet in filled)
-        raise InvalidInput(f"the workbook has several sheets: {titles_shown}; choose with --sheet")
-    return (filled or sheets)[0]
+def _named(sheets: list[Any], name: str) -> Any:
+    titles = {sheet.title: sheet for sheet in sheets}
+    if name not in titles:
+        raise InvalidInput(f'there is no sheet "{name}"{did_you_mean(name, titles)}')
+    return titles[name]
 
 
-def _may_hold_keys(sheet: Any) -> bool:
-    """An empty sheet does not, and nor does one of notes."""
-    cells = (text for row in _rows(sheet, SAMPLE_ROWS) for text in row.cells if text)
-    return not all(
-        is_prose(text) or is_date(text) or (text.istitle() and text.isalpha()) for text in cells
-    )
+def _is_hidden(sheet: Any) -> bool:
+    return bool(sheet.sheet_state != "visible")
 
 
-def _rows(sheet: Any, most: int = _MAX_ROWS) -> Iterator[Row]:
-    sheet.reset_dimensions()  # Some programs state a size that is too small.
-    for number, row in enumerate(islice(sheet.iter_rows(), most), 1):
-        if any(cells := list(map(_shown, row[:_MAX_COLUMNS]))):
-            yield Row(number, cells)
+def _check_one(filled: list[Any]) -> None:
+    """Ask if several sheets may hold keys, or a hidden one, whose keys may be the used ones."""
+    if len(filled) > 1 or any(map(_is_hidden, filled)):
+        titles = ", ".join(
+            f'"{s.title}" (hidden)' if _is_hidden(s) else f'"{s.title}"' for s in filled
+        )
+        raise InvalidInput(f"the workbook has several sheets: {titles}; choose with --sheet")
 
 
-def _shown(cell: Any) -> str:
-    value = cell.value
-    if value is None or isinstance(value, str):
-        return clean(value or "")
-    is_whole = isinstance(value, int | float) and not isinstance(value, bool) and value % 1 == 0
-    if is_whole and 0 <= value < 10**_EXACT_DIGITS:
-        digits, layout = str(int(value)), re.sub(r'[\\"]', "", cell.number_format or "General")
-        if layout in ("General", "@"):
-            return digits
-        # A layout such as 0000-0000 shows zeros and dashes that the number does not hold.
-        if re.fullmatch("0[0 -]*", layout):
-            padded = digits.zfill(layout.count("0"))
-            extra = len(padded) - layout.count("0")
-            return padded[:extra] + layout.replace("0", "{}").format(*padded[extra:])
-    return Altered(value)
+def _may_hold_keys(rows: Iterable[Row], is_hidden: bool) -> bool:
+    """An empty sheet does not, nor one of notes, nor a hidden one with a form's short choices."""
+    key_columns: set[int] = set()
+    for row in rows:
+        for column, text in enumerate(row.cells):
+            if not text or is_date(text):
+                continue
+            is_words = is_prose(text) or (text.istitle() and text.isalpha())
+            is_sentence = is_prose(text) and text[0].isupper()
+            if is_code(text) or not (is_words or is_hidden):
+                return True
+            if column in key_columns and not is_sentence:
+                return True
+            if names_keys(text):
+                key_columns.add(column)
+    return False

@@ -4,10 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from enum import Enum, auto
+from string import ascii_letters, digits
 
-from keyrelay.keyfiles.labels import is_date, is_heading, is_prose, mentions_keys
+from keyrelay.keyfiles.labels import is_code, is_date, is_heading, is_prose, mentions_keys
 
 _LONG = 16
+_BASE64 = re.compile(r"[A-Za-z0-9+/]+=*")
+_ASCII_TO_X = str.maketrans(dict.fromkeys(ascii_letters + digits, "x"))
 _FOOTER = re.compile(r"END|EOF|www\..*|[^@\s]+@[^@\s]+\.[a-z]+")
 _REMARK = re.compile(r"[#(].*|[1-9][0-9]{0,2}")
 _NAME = re.compile(r"^([A-Z][a-z]{2,}[0-9]*|[A-Z]{2,}(CODE|KEY)S?)$")
@@ -22,12 +25,15 @@ class Verdict(Enum):
 
 def shape(cell: str) -> str:
     """Its punctuation and its length. A long key's punctuation may be random, as in Base64."""
-    is_random = len(cell) >= _LONG and re.fullmatch(r"[A-Za-z0-9+/]+=*", cell)
-    return "x" * len(cell) if is_random else re.sub(r"[^\W_]", "x", cell)
+    is_random = len(cell) >= _LONG and _BASE64.fullmatch(cell)
+    if is_random:
+        return "x" * len(cell)
+    # Every row of a file comes here, and a table is several times as fast as a pattern.
+    return cell.translate(_ASCII_TO_X) if cell.isascii() else re.sub(r"[^\W_]", "x", cell)
 
 
-class Look:
-    """It is taken from a sample, which may hold a few cells that are not keys."""
+class KeyPattern:
+    """How the keys look, from a sample that may hold a few cells that are not keys."""
 
     def __init__(self, sample: Iterable[str]) -> None:
         cells = [cell for cell in sample if not is_heading(cell)]
@@ -36,12 +42,29 @@ class Look:
         self._keys = cells if self._are_words else plain
         self._shapes = Counter(map(shape, self._keys))
         most = max(len(self._keys), 2)
-        self._usual = next((s for s, count in self._shapes.items() if 2 * count > most), None)
+        self._usual = next((s for s, count in self._shapes.items() if 2 * count > most), "")
+        self._traits = _traits("".join(self._keys))
         self._have_spaces = 2 * sum(" " in key for key in self._keys) > len(self._keys)
 
     def fits(self, cell: str) -> bool:
-        """It has the shape that most keys have."""
-        return shape(cell) == self._usual
+        """Whether the cell has the shape that most keys have."""
+        return bool(cell) and len(cell) == len(self._usual) and shape(cell) == self._usual
+
+    def matches(self, cell: str) -> bool:
+        """Whether the cell would pass for one of the keys, by its shape and its characters."""
+        has_shape = self.fits(cell) if self._usual else is_code(cell)
+        return has_shape and _traits(cell) <= self._traits
+
+    def allows(self, cell: str) -> bool:
+        """Whether the cell could be a key, if only because the keys have no usual shape."""
+        return self.fits(cell) or is_code(cell) or not self._usual
+
+    def is_within(self, text: str) -> bool:
+        """Whether a key stands somewhere in a title or a note. A bare number does not count."""
+        words = re.findall(r"[A-Za-z0-9][A-Za-z0-9-]+", text)
+        return any(
+            self.fits(w) and self.matches(w) and is_code(w) and not w.isdigit() for w in words
+        )
 
     def is_stray(self, cell: str) -> bool:
         """For a cell among the keys: a note, a label or a count."""
@@ -98,4 +121,4 @@ def _is_novel(cell: str, others: list[str]) -> bool:
 
 def _traits(cell: str) -> set[str]:
     """Its punctuation, and which letter cases it has."""
-    return {"a" if c.islower() else "A" if c.isalpha() else c for c in cell if not c.isdigit()}
+    return {"a" if c.islower() else "A" if c.isalpha() else c for c in set(cell) if not c.isdigit()}

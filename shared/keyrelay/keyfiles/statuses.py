@@ -1,0 +1,129 @@
+"""The words with which a file says that a key is used or free, in a header or in a cell.
+
+Each pattern is for text in lower case, without accents and without digits.
+"""
+
+import re
+from enum import Enum, auto
+from functools import lru_cache
+
+from keyrelay.keyfiles.labels import is_code, mentions_keys, spellings
+
+_USED = (
+    r"used|in use|sold|redeemed|activated|assigned|allocated|claimed|consumed|delivered|sent"
+    r"|reserved|taken|given|revoked|refunded|cancell?ed|blocked|disabled"
+    r"|verkauft|verwendet|benutzt|genutzt|verbraucht|eingelo?e?st|aktiviert|vergeben|zugewiesen"
+    r"|geliefert|gesperrt|vendue?s?|utilisee?s?|attribuee?s?|livree?s?|activee"
+    r"|(vendid|usad|utilizad|canjead|activad|asignad|entregad|resgatad|ativad|atribuid)[oa]s?"
+    r"|(vendut|usat|utilizzat|riscattat|attivat|assegnat)[oaie]"
+    r"|verkocht|gebruikt|ingewisseld|geactiveerd|satildi|kullanildi"
+    r"|sald|anvand|inlost|aktiverad|(sprzedan|uzyt|wykorzystan|aktywowan)[yae]"
+    r"|(продан|использован|активирован|выдан)[аоы]?"
+    r"|(使用|販売|売却)済み?|已(使用|用|售出?|激活|兑换)|(사용|판매) ?(됨|완료)"
+)
+_USED_IN_A_CELL = rf"{_USED}|issued|expired|inactive|unavailable|not available"
+_FREE = (
+    r"un(used|sold|redeemed|assigned|claimed|allocated)|available|free|new|in stock|stock|for sale"
+    r"|active|valid|enabled|ok|ready|open"
+    r"|frei|neu|verfue?gbar|aktiv|gue?ltig|offen|un(benutzt|genutzt|verkauft)"
+    r"|disponibles?|libres?|actif|valide|nouveau|inutilisee?|nuev[oa]|activ[oa]|sin usar"
+    r"|disponivel|livre|nov[oa]|ativ[oa]|disponibile|liber[oa]|nuov[oa]|attiv[oa]"
+    r"|beschikbaar|vrij|nieuw|ongebruikt|mevcut|kullanilmadi|ledig|tillganglig|oanvand"
+    r"|dostepn[ya]|woln[ya]|nieuzyty|свобод(ен|на|ный)|доступ(ен|на)|новый|в наличии"
+    r"|未(使用|售出?|激活|兑换|販売)|可用|有効|미사용|사용 ?가능"
+    rf"|(not|never|nicht|non|no|nao|niet|ej|nie|не)( yet)? ?({_USED}|issued)"
+)
+_NO = r"no?|false|f|never|none|null|nil|nan|n a|nein|falsch|non|faux|nao|falso|nee|nej|nie|hayir"
+_NO += r"|нет|ложь|否|いいえ|아니[오요]"
+_STATUS = (
+    r"status|state|availability|usage|zustand|statut|etat|estado|situacao|stato|durum|stan"
+    r"|статус|состояние|ステータス|状態|状态|상태"
+)
+_SALE = (
+    r"orders?|customer|buyer|purchaser|recipient|licensee|assignee|issued to|redemptions?"
+    r"|(sale|activation) date|date of (sale|activation)"
+    r"|kunden?(name|nummer|nr)?|kaufer|bestell(ung|nummer|nr)|auftrag(snummer)?|verkaufsdatum"
+    r"|cliente?|acheteur|commande|date de vente|comprador|pedido|fecha de venta|data d[ae] venda"
+    r"|acquirente|ordine|klant|bestelling|musteri|siparis|kund|klient|zamowieni[ea]"
+    r"|клиент|покупатель|заказа?|дата продажи"
+    r"|顧客名?|購入者|注文(番号)?|客户|订单号?|고객명?|주문 ?(번호)?"
+)
+# On every row, such a column tells who made the keys, or when. On some rows, it marks used ones.
+_MAYBE_USED = (
+    r"issued|expired|e ?mail( address)?|owner|user(name)?|benutzer|utilisateur|usuario|utente"
+)
+# What may stand beside one of those words in a header, as in "Date sold" or "order_id".
+_BESIDE = (
+    r"is|was|has|been|already|date|time|times|count|last|at|on|by|to|for|id|no|nr|number|ref"
+    r"|reference|name|e ?mail|am|an|von|datum|le|a|par|de|du|del|da|do|di|n|numero|fecha|data"
+    r"|yes|y|nom|nombre|nome|номер|дата"
+)
+_OF_A_KEY = r"key|code|licen[cs]e|serial|current|activation|redemption|sales?|order|delivery"
+
+
+def _header(words: str, beside: str = _BESIDE) -> re.Pattern[str]:
+    return re.compile(rf"(({beside}) )*({words})( ({beside}))*")
+
+
+class Meaning(Enum):
+    """What a column's header says about its cells."""
+
+    STATUS = auto()
+    USED = auto()
+    FREE = auto()
+    MAYBE_USED = auto()
+    OTHER = auto()
+
+
+_HEADERS = {
+    Meaning.STATUS: _header(rf"(lizenz)?({_STATUS})", _OF_A_KEY),
+    Meaning.USED: _header(f"(key |code |licen[cs]e )?({_USED})|{_SALE}"),
+    Meaning.FREE: _header(_FREE, "is"),
+    Meaning.MAYBE_USED: _header(_MAYBE_USED),
+}
+_USED_WORD = re.compile(rf"\b({_USED})\b")
+_FREE_CELL = re.compile(f"{_FREE}|generated|created")
+_NO_CELL = re.compile(_NO)
+_USED_CELL = re.compile(
+    rf"(already |bereits |deja )?({_USED_IN_A_CELL})( (to|on|by|at|an|am|le|a|par|por)\b.*)?"
+)
+_NOTHING = re.compile(r"[-0:.,/ \u2013\u2014]*")
+_DETAILS = re.compile(r"[0-9(:,;!]| - ")
+_LONGEST_STATUS = 100
+# A column's few values come back on every row.
+_REMEMBERED_CELLS = 256
+
+
+def meaning(name: str) -> Meaning:
+    found = (meaning for meaning, pattern in _HEADERS.items() if _says(pattern, name))
+    return next(found, Meaning.OTHER)
+
+
+def names_used_keys(name: str) -> bool:
+    """Whether the keys' own header is one such as "Redeemed codes" or "Sold"."""
+    is_about_keys = mentions_keys(name) or " " not in name
+    return is_about_keys and any(map(_USED_WORD.match, spellings(name)))
+
+
+@lru_cache(maxsize=_REMEMBERED_CELLS)
+def says_used(cell: str) -> bool:
+    """Whether the cell is a remark such as "SOLD" or "Redeemed on 4 May"."""
+    remark = _DETAILS.split(cell.lstrip(" (,;"), maxsplit=1)[0]
+    return "@" not in remark and _says(_USED_CELL, remark) and not is_code(cell)
+
+
+@lru_cache(maxsize=_REMEMBERED_CELLS)
+def says_free(cell: str) -> bool:
+    return not re.search("[0-9]", cell) and _says(_FREE_CELL, cell)
+
+
+@lru_cache(maxsize=_REMEMBERED_CELLS)
+def says_no(cell: str) -> bool:
+    """Whether the cell is a no, a zero, a dash or a database's word for nothing."""
+    if _NOTHING.fullmatch(cell):
+        return True
+    return not re.search("[0-9]", cell) and _says(_NO_CELL, cell)
+
+
+def _says(pattern: re.Pattern[str], cell: str) -> bool:
+    return any(map(pattern.fullmatch, spellings(cell[:_LONGEST_STATUS])))

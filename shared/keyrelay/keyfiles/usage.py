@@ -1,0 +1,119 @@
+"""Decide which rows are for sale, by the signs of use in the file and by the user's filter."""
+
+import re
+
+from keyrelay.errors import InvalidInput
+from keyrelay.keyfiles.columns import Table
+from keyrelay.keyfiles.options import Options
+from keyrelay.keyfiles.rows import Row
+from keyrelay.keyfiles.statuses import (
+    Meaning,
+    meaning,
+    names_used_keys,
+    says_free,
+    says_no,
+    says_used,
+)
+from keyrelay.keyfiles.values import Struck, quoted
+
+_TICKS = frozenset("xX\u2713\u2714\u2717\u2705")
+
+
+class Usage:
+    """Tells whether a row is left out, and what to ask about one that the options leave open."""
+
+    def __init__(self, table: Table, column: int, heading: str, options: Options) -> None:
+        self._table, self._column, self._choice = table, column, options.used
+        self._wanted: dict[int, set[str]] = {}
+        for condition in options.where:
+            name, equals, value = condition.partition("=")
+            if not equals:
+                raise InvalidInput(f"{quoted(condition)} has no value; use --where COLUMN=VALUE")
+            values = self._wanted.setdefault(table.find(name, "--where"), set())
+            values.add(value.strip().casefold())
+        self._used_heading = heading if names_used_keys(heading) else None
+        self._meanings = {c: self._meaning(c) for c in range(table.width)}
+        self._status_columns = [
+            c
+            for c, found in self._meanings.items()
+            if found is Meaning.STATUS and c not in self._wanted
+        ]
+
+    def leaves_out(self, row: Row) -> bool:
+        if any(row.cell(c).casefold() not in values for c, values in self._wanted.items()):
+            return True
+        return self._choice == "skip" and self._sign(row) is not None
+
+    def question(self, row: Row) -> str | None:
+        """What to ask if the row shows a sign of use, and the user has not said what to do."""
+        if self._choice == "import":
+            return None
+        if sign := self._sign(row):
+            advice = "Leave such rows out with --used skip"
+        elif (column := self._unknown_status(row)) is not None:
+            sign = f"its status in column {self._shown(column)} is not a known word for unused"
+            advice = f"Choose the unused rows with {self._filter(column)}"
+        else:
+            return None
+        return (
+            f"this key may be used already: {sign}. {advice}, "
+            "or import every row all the same with --used import"
+        )
+
+    def knows_columns_of(self, header: Row) -> bool:
+        """Whether each column of a further header that tells of use is in the first header too."""
+        return all(
+            meaning(name) in (Meaning.OTHER, meaning(self._table.name(column)))
+            for column, name in enumerate(header.cells)
+        )
+
+    def _meaning(self, column: int) -> Meaning:
+        found = meaning(self._table.name(column))
+        if found is not Meaning.MAYBE_USED:
+            return found
+        marks = [text for text in self._table.values(column) if not says_no(text)]
+        is_on_some_rows = len(marks) < len(self._table.values(self._column))
+        is_a_yes = any(text.casefold() in ("yes", "true") for text in marks)
+        return Meaning.USED if is_on_some_rows or is_a_yes else Meaning.OTHER
+
+    def _sign(self, row: Row) -> str | None:
+        """Why the key may be used. The cell is not quoted, since it may name a buyer."""
+        if row.is_hidden:
+            return "its row is hidden or filtered out"
+        if isinstance(row.cell(self._column), Struck):
+            return "it is struck through"
+        if self._used_heading:
+            return f"its header is {quoted(self._used_heading)}"
+        for column, text in enumerate(row.cells):
+            # The user has judged a column that the filter names.
+            if not text or column == self._column or column in self._wanted:
+                continue
+            is_ticked = text in _TICKS and not self._table.name(column)
+            if is_ticked or _shows_use(text, self._meanings.get(column, Meaning.OTHER)):
+                return f"see column {self._shown(column)} ({self._filter(column)} filters by it)"
+        return None
+
+    def _unknown_status(self, row: Row) -> int | None:
+        """The column of a status such as a number, which only the user can interpret."""
+        for column in self._status_columns:
+            if row.cell(column) not in ("", "-") and not says_free(row.cell(column)):
+                return column
+        return None
+
+    def _shown(self, column: int) -> str:
+        name = self._table.name(column)
+        return quoted(name) if name else str(column + 1)
+
+    def _filter(self, column: int) -> str:
+        """The option for a column, by its number if its name would need quoting."""
+        name = self._table.name(column)
+        return f"--where {name if re.fullmatch('[A-Za-z_]+', name) else column + 1}=VALUE"
+
+
+def _shows_use(text: str, column: Meaning) -> bool:
+    if column is Meaning.USED:
+        return not (says_no(text) or says_free(text))
+    if column is Meaning.FREE and says_no(text):
+        return True
+    # Most cells of a large file are numbers and dates, which need no closer look.
+    return not text[0].isdigit() and says_used(text)
