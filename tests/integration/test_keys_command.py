@@ -75,3 +75,21 @@ def test_a_package_is_created_changed_and_listed(keys):
     rows = [" ".join(row.split()) for row in keys("list").stdout.splitlines()]
     assert rows[0] == "ID NAME AVAILABLE THRESHOLD ISSUED REVOKED"
     assert "autumn Autumn sale 0 0 0 0" in rows
+
+
+def test_used_keys_stop_the_import_until_a_filter_leaves_them_out(keys, tmp_path):
+    (tmp_path / "keys.csv").write_text(
+        "key,status\nAAAA-0001,sold\nAAAA-0002,free\nAAAA-0003,new\n"
+    )
+    assert "row 2: this key may be used already" in keys(*IMPORT).stderr
+    dry = keys("import", "keys.csv", "--dry-run", "--used", "skip")
+    assert dry.stdout.endswith("Rows left out by the filter: 1.\n")
+    result = keys(*IMPORT, "--where", "status=free", "--where", "status=new")
+    assert json.loads(result.stdout) == {"added": 2, "duplicates": 0, "filteredRowCount": 1}
+
+
+def test_verbatim_keys_reach_the_package_and_keyless_rows_are_counted(keys, tmp_path):
+    (tmp_path / "keys.csv").write_text("name,key\nPro,<k>A1</k>\nPro,<k>B2</k>\n" + "Pro,\n" * 30)
+    result = keys(*IMPORT, "--verbatim")
+    assert json.loads(result.stdout) == {"added": 2, "duplicates": 0}
+    assert "Further rows that hold no key, and are left out: 11" in result.stderr

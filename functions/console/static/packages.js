@@ -5,6 +5,10 @@ import { ask, badge, button, empty, facts, heading, live, saveFile, toast } from
 
 const MAX_FILE_BYTES = 3 * 1024 * 1024;
 const DELIMITERS = { "": "Find it", ",": "Comma", ";": "Semicolon", "|": "Bar", tab: "Tab", none: "None" };
+const USED_KEYS = { "": "Ask", skip: "Leave them out", import: "Import them" };
+const VERBATIM = { "": "Ask", true: "Part of the key" };
+// For the values that the API's messages name.
+const CHOICES = { delimiter: DELIMITERS, used: USED_KEYS, verbatim: VERBATIM };
 
 /** "EMPTY", "LOW" or nothing. */
 export const stockLevel = ({ available, threshold }) => (available ? available <= threshold && "LOW" : "EMPTY");
@@ -54,24 +58,32 @@ function upload(id, refresh) {
     field("Delimiter", "delimiter", { options: DELIMITERS }),
     field("Encoding", "encoding", { placeholder: "cp1252" }),
     field("Sheet", "sheet"),
+    field("Only rows where", "where", { rows: 2, placeholder: "status=available", hint: "One COLUMN=VALUE a line." }),
+    field("Used keys", "used", { options: USED_KEYS }),
+    field("Quotes and tags", "verbatim", { options: VERBATIM }),
   ];
   const reading = h("details", h("summary", "How to read the file"), h(".columns", options));
 
   async function send() {
     const [chosen] = file.control.files;
     if (chosen.size > MAX_FILE_BYTES) throw new ApiError("the file is over 3 MB; load it with keyrelay keys import");
-    const route = withQuery(path`/key-packages/${id}/keys`, Object.fromEntries(options.map((o) => [o.path, o.control.value])));
+    const query = options.flatMap((one) => one.control.value.split("\n").map((line) => [one.path, line.trim() && line]));
+    const route = `${path`/key-packages/${id}/keys`}?${new URLSearchParams(query.filter(([, value]) => value))}`;
     // An added key can never be taken out, so what the file holds is shown first.
     const found = await call("POST", withQuery(route, { dryRun: "true", sample: "true" }), chosen).catch((error) => {
       // The API names its query's parameters, which are fields here.
       const labels = Object.fromEntries(options.map((one) => [one.path, one.firstChild.textContent]));
-      const inOurWords = (text) => text.replace(/\?(\w+)=/g, (whole, name) => (labels[name] ? `“${labels[name]}” ` : whole));
+      const choice = (name, value) => (CHOICES[name] && value ? `set to “${CHOICES[name][decodeURIComponent(value)]}”` : value);
+      const inOurWords = (text) =>
+        text.replace(/\?(\w+)=(%2C|%3B|%7C|skip|import|true|)/g, (whole, name, value) => (labels[name] ? `“${labels[name]}” ${choice(name, value)}` : whole));
       reading.open ||= inOurWords(error.message) !== error.message;
       throw new ApiError(error.message, error.status, problemsOf(error).map((one) => ({ ...one, message: inOurWords(one.message) })));
     });
-    if (!found.added) return toast("The package has every key of this file already");
+    const filtered = found.filteredRowCount ? ` The filter leaves out ${count(found.filteredRowCount, "row")}.` : "";
+    if (!found.added) return toast(filtered ? `The package has the chosen keys already.${filtered}` : "The package has every key of this file already");
     const skipped = found.skippedRows.map((row, position) => [h("br"), `Row ${row} is left out: ${found.skippedText[position]}`]);
-    const details = [`They are in column ${found.column}, starting with `, h("code", found.firstKey.slice(0, 60)), `. Known already: ${found.duplicates}.`, skipped];
+    if (found.skippedRowCount) skipped.push([h("br"), `In all, ${count(found.skippedRowCount, "row")} hold no key.`]);
+    const details = [`They are in column ${found.column}, starting with `, h("code", found.firstKey.slice(0, 60)), `. Known already: ${found.duplicates}.`, filtered, skipped];
     if (!(await ask(`Add ${count(found.added, "key")} to ${id}?`, details, "Add them"))) return;
     toast(`Added ${count((await call("POST", route, chosen)).added, "key")}`);
     await refresh();

@@ -76,6 +76,17 @@ def import_keys(
     ] = None,
     encoding: Annotated[str | None, typer.Option(help="Such as cp1252.")] = None,
     sheet: Annotated[str | None, typer.Option(help="The workbook's sheet.")] = None,
+    where: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN=VALUE", help="Import only such rows. It can be repeated."),
+    ] = None,
+    used: Annotated[
+        Literal["skip", "import"] | None,
+        typer.Option(help="What to do with keys that the file shows as used."),
+    ] = None,
+    verbatim: Annotated[
+        bool, typer.Option("--verbatim", help="Take quotes, tags and escapes as part of the key.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Load a file's keys into a package. Running it again adds nothing twice."""
@@ -83,7 +94,14 @@ def import_keys(
         raise typer.BadParameter("is required, unless with --dry-run", param_hint="--package")
     remote = None if dry_run else connection.api
     options = Options(
-        column=column, skip_rows=skip_rows, delimiter=delimiter, encoding=encoding, sheet=sheet
+        column=column,
+        skip_rows=skip_rows,
+        delimiter=delimiter,
+        encoding=encoding,
+        sheet=sheet,
+        where=tuple(where or ()),
+        used=used,
+        verbatim=verbatim,
     )
     with files.open_binary(file) as stream:
         keys = KeyFile(stream, options, max_unpacked_bytes=_MAX_UNPACKED_BYTES)
@@ -92,6 +110,8 @@ def import_keys(
             count, distinct = _count(progress(keys, "Reading"))
         for number, text in keys.skipped:
             note(f"Row {number} is not a key, and is left out: {text}")
+        if more := keys.skipped_count - len(keys.skipped):
+            note(f"Further rows that hold no key, and are left out: {more:,}")
         note(f"Column {keys.column} holds the keys, such as {shorten(keys.first, 8)}")
         if remote:
             added = _send(
@@ -102,6 +122,9 @@ def import_keys(
         else:
             result = {"keys": distinct, "duplicates": count - distinct, "column": keys.column}
             summary = f"Keys: {distinct:,}. Repeats: {count - distinct:,}. Nothing was sent."
+    if keys.filtered_count:
+        result["filteredRowCount"] = keys.filtered_count
+        summary += f" Rows left out by the filter: {keys.filtered_count:,}."
     if as_json:
         return print_json(result)
     return typer.echo(summary)
