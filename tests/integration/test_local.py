@@ -1,20 +1,25 @@
 """`keyrelay local` and the demo, as processes."""
 
+import ctypes
 import io
 import json
 import os
+import signal
 import socket
 import subprocess
+import sys
+from pathlib import Path
 
 import boto3
 import pytest
 from rich.console import Console
 
 from keyrelay.local.demo import DemoFailed, run_demo
+from keyrelay.local.lambdas import FunctionError, Lambdas
 from keyrelay.local.partner import SamplePartner
-from keyrelay.local.stack import local_stack
+from keyrelay.local.stack import local_blueprint, local_stack
 from tests.support.data import message
-from tests.support.processes import KEYRELAY, HttpApi, keyrelay_local, run
+from tests.support.processes import KEYRELAY, HttpApi, eventually, keyrelay_local, run, running
 from tests.support.stack import id_of
 
 
@@ -40,6 +45,35 @@ def test_local_serves_until_sigterm_whatever_aws_settings_it_finds(partner, tmp_
     assert {"retryQueueUrl", "deadLetterQueueUrl"} < set(line)
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="signals one thread, as only Linux can")
+@pytest.mark.parametrize("command", ["local", "partner"])
+def test_it_stops_when_another_thread_takes_the_signal(command):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with running(KEYRELAY, command, "--port", "0", **pipes) as process:
+        process.stdout.readline()
+        main = Path(f"/proc/{process.pid}/stat")
+        eventually(lambda: main.read_text().split()[2] == "S")
+        threads = sorted(int(task.name) for task in Path(f"/proc/{process.pid}/task").iterdir())
+        other = next(thread for thread in threads if thread != process.pid)
+        assert ctypes.CDLL(None).tgkill(process.pid, other, signal.SIGTERM) == 0
+        process.communicate(timeout=45)
+    assert process.returncode == 0
+
+
+def test_no_worker_starts_once_the_pool_is_closed(monkeypatch):
+    function = local_blueprint("http://127.0.0.1:9", {}).functions()["ConsoleFunction"]
+    started, popen = [], subprocess.Popen
+    monkeypatch.setattr(
+        subprocess, "Popen", lambda *a, **k: started.append(popen(*a, **k)) or started[-1]
+    )
+    pool = Lambdas({"ConsoleFunction": function}, logs=None)
+    pool.close()
+    for _ in range(2):
+        with pytest.raises(FunctionError):
+            pool.invoke("ConsoleFunction", {})
+    assert [process.poll() for process in started] == [-signal.SIGKILL]
+
+
 @pytest.mark.parametrize(
     ("arguments", "status", "expected"),
     [
@@ -61,6 +95,7 @@ def test_a_mistake_gets_a_message_and_no_traceback(arguments, status, expected):
 def test_the_demo_passes_its_own_checks():
     output = run(KEYRELAY, "demo").stdout
     assert "ORD-1002 is SUCCEEDED" in output
+    assert "ORD-1001 LIVE, ORD-1002 REVOKED" in output
     assert "1 available, 2 issued" in output
     assert "SIGNING_KEY_MISSING, with the message of ORD-1003" in output
 

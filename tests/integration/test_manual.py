@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+import socket
 
 import pytest
 
@@ -46,6 +47,17 @@ def test_the_local_page_delivers_an_order_by_http(tmp_path):
     order = json.loads(output[output.rindex('{\n  "orderId"') :])
     assert order["status"] == "COMPLETED"
     assert len(order["fulfillments"][0]["extracted"]["activationCode"]) == 1
+
+
+@pytest.mark.skipif(not shutil.which("bash"), reason="needs bash")
+@pytest.mark.parametrize("page", ["docs/tutorial.md", "docs/local.md"])
+def test_the_wait_for_a_stack_ends_and_says_why_when_its_port_is_taken(page, tmp_path):
+    [lines] = re.findall(r"^keyrelay local .*&\nuntil .*\n", text_of(page), re.MULTILINE)
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        lines = re.sub(
+            "local( --port 8787)?", f"local --port {taken.getsockname()[1]}", lines, count=1
+        )
+        assert "address already in use" in follow(f"```sh\n{lines}```", tmp_path)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

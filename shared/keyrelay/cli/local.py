@@ -3,6 +3,7 @@
 import json
 import signal
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -33,7 +34,7 @@ def local(
     pairs = [setting.partition("=") for setting in param or ()]
     if any(not equals for _, equals, _ in pairs):
         raise typer.BadParameter("write it as Name=Value", param_hint="--param")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    wait_to_be_stopped = _listen_for_stop()
     parameters = {name: value for name, _, value in pairs}
     with suppress(KeyboardInterrupt), local_stack(port=port, parameters=parameters) as stack:
         if env_file:
@@ -45,7 +46,7 @@ def local(
         else:
             typer.echo("\n".join(f"{name:<20}{value}" for name, value in stack.addresses().items()))
             note("Ready. Ctrl-C stops it, and its data goes with it.")
-        _wait_to_be_stopped()
+        wait_to_be_stopped()
 
 
 def partner(
@@ -54,7 +55,7 @@ def partner(
         Path | None, typer.Option(metavar="FILE", help="Verify signatures with this secret.")
     ] = None,
 ) -> None:
-    """Run a sample licence server that issues a key for each call, until it is stopped."""
+    """Run a sample licence server that issues and revokes keys, until it is stopped."""
     from keyrelay.local.partner import SIGNED_FIELDS, SamplePartner
     from keyrelay.local.server import serve
 
@@ -63,11 +64,12 @@ def partner(
         with about(secret_file):
             sample.signing_secret = read_secret(secret_file)
         note(f"It expects these signed fields: {', '.join(SIGNED_FIELDS)}")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    wait_to_be_stopped = _listen_for_stop()
     with suppress(KeyboardInterrupt), serve(sample, port=port) as url:
         typer.echo(url)
         note(f"Its login is {sample.username}, with the password {sample.password}.")
-        _wait_to_be_stopped()
+        note("A GET with that login shows which keys are live.")
+        wait_to_be_stopped()
 
 
 def demo(
@@ -78,7 +80,7 @@ def demo(
         int, typer.Option(min=0, max=65535, help="The API's port; 0 picks a free one.")
     ] = 0,
 ) -> None:
-    """Show a delivery, a retry, a dead letter, a key package and webhooks on the local stack."""
+    """Show a delivery, a retry, a refund, a dead letter, a key package and webhooks, locally."""
     from rich.console import Console
 
     from keyrelay.local.demo import DemoFailed, run_demo
@@ -88,10 +90,10 @@ def demo(
         typer.echo(f"\nConsole  {stack.addresses()['consoleUrl']}\nToken    {token}")
         note("ORD-1003 is still failed, for you to repair. Ctrl-C stops the stack.")
         with suppress(KeyboardInterrupt):
-            _wait_to_be_stopped()
+            wait_to_be_stopped()
 
     note("Starting the local stack...")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    wait_to_be_stopped = _listen_for_stop()
     with TemporaryFile("a+", encoding="utf-8") as logs:
         try:
             with local_stack(port=port, logs=logs) as stack:
@@ -108,6 +110,20 @@ def demo(
             raise
 
 
-def _wait_to_be_stopped() -> None:
-    while True:
-        time.sleep(60)
+def _listen_for_stop() -> Callable[[], None]:
+    """Make SIGTERM act as Ctrl-C does, and return a function that waits for either."""
+    received: list[int] = []
+
+    def stop(number: int, frame: object) -> None:
+        received.append(number)  # Python drops an exception that interrupts a finalizer.
+        raise KeyboardInterrupt
+
+    def wait() -> None:
+        # The kernel may hand a signal to any thread, and that does not wake the main one. Yet
+        # Python runs handlers only there, so it has to wake by itself.
+        while not received:
+            time.sleep(0.1)
+
+    signal.signal(signal.SIGTERM, stop)
+    signal.signal(signal.SIGINT, stop)
+    return wait

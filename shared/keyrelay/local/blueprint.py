@@ -132,6 +132,8 @@ def _check_parameter(name: str, value: str, rules: Mapping[str, Any]) -> None:
     allowed = list(map(str, rules.get("AllowedValues", [value])))
     if value not in allowed:
         raise InvalidInput(f"the parameter {name} must be one of {', '.join(allowed)}")
+    if not re.fullmatch(rules.get("AllowedPattern", ".*"), value):
+        raise InvalidInput(f"the parameter {name} {rules.get('ConstraintDescription')}")
     low, high = rules.get("MinValue", 0), rules.get("MaxValue", 10**9)
     if rules["Type"] == "Number" and not (value.isdecimal() and low <= int(value) <= high):
         raise InvalidInput(f"the parameter {name} must be a whole number from {low} to {high:,}")

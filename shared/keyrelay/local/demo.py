@@ -50,6 +50,7 @@ def run_demo(
         token = demo.set_up(partner_url, listener_url)
         demo.delivery()
         demo.outage()
+        demo.refund()
         demo.missing_key()
         demo.key_package()
         demo.notifications()
@@ -78,23 +79,23 @@ class _Demo:
         token = self._api("POST", f"/customers/{_CUSTOMER}/tokens")["token"]
         self.http.headers["Authorization"] = f"Bearer {token}"
         login = {"username": self.partner.username, "password": self.partner.password}
-        create = {
-            "urlComplement": "/licenses/new",
-            "responsePaths": {
-                "activationCode": "$.licenses[0].key",
-                "errorCode": "$.error.code",
-                "errorMessage": "$.error.message",
-            },
+        errors = {"errorCode": "$.error.code", "errorMessage": "$.error.message"}
+        fallback = {
+            "urlComplement": "/licenses/{{.Operation}}",
+            "responsePaths": errors,
             "signatureDefinition": {"enabled": True, "signedFields": SIGNED_FIELDS},
         }
+        key = {"activationCode": {"path": "$.licenses[0].key", "required": True}}
+        create = fallback | {"urlComplement": "/licenses/new", "responsePaths": key | errors}
         integration = {
             "baseUrl": partner_url,
             "auth": {"type": "basic", **login},
             "retry": {"delaysSeconds": [1, 1, 1]},
-            "templates": {"create": create},
+            "templates": {"create": create, "fallback": fallback},
         }
         self._api("PUT", "/integrations/acme", integration)
         self.partner.signing_secret = self._api("POST", "/signing-keys")["secret"]
+        self._expect("the warnings", self._api("GET", "/integrations/acme")["warnings"], [])
         endpoint = {"url": listener_url, "events": ["order.completed"]}
         self.listener.secret = self._api("PUT", "/notification-endpoints/crm", endpoint)["secret"]
         return str(token)
@@ -111,8 +112,19 @@ class _Demo:
         self.partner.outages = 2
         self._expect_delivery(self._order("ORD-1002"), [503, 503, 200])
 
+    def refund(self) -> None:
+        self._heading("3. That order is canceled for a refund, and the partner revokes its key")
+        self._api("POST", "/orders/ORD-1002/cancel")
+
+        def books() -> dict[str, str]:
+            return {entry.order_id: entry.status for entry in self.partner.books.values()}
+
+        self._wait("the revocation", lambda: books()["ORD-1002"] != "LIVE")
+        self._line("partner", ", ".join(f"{order} {status}" for order, status in books().items()))
+        self._expect("the partner's books", books(), {"ORD-1001": "LIVE", "ORD-1002": "REVOKED"})
+
     def missing_key(self) -> None:
-        self._heading("3. The signing key is revoked, so the order goes to the dead-letter queue")
+        self._heading("4. The signing key is revoked, so the order goes to the dead-letter queue")
         self._api("DELETE", "/signing-keys")
         fulfillment = self._order("ORD-1003")
         letter = json.loads(self._wait("a dead letter", self._dead_letter))
@@ -129,7 +141,7 @@ class _Demo:
         self._line("queues", "fulfillment 0, retry 0, dead-letter 1")
 
     def key_package(self) -> None:
-        self._heading("4. With no licence server, two keys are drawn from an uploaded file")
+        self._heading("5. With no licence server, two keys are drawn from an uploaded file")
         keys = {"00123-SPRING", "00456-SPRING", "00789-SPRING"}
         self._api("PUT", "/key-packages/spring", {"name": "Spring sale", "threshold": 1})
         rows = "".join(f"{key};Backup Basic\r\n" for key in keys)
@@ -143,7 +155,7 @@ class _Demo:
         self._expect("the stock", (package["available"], package["issued"]), (1, 2))
 
     def notifications(self) -> None:
-        self._heading("5. An endpoint was told of each completed order, by a signed webhook")
+        self._heading("6. An endpoint was told of each completed order, by a signed webhook")
         self._wait("three webhooks", lambda: len(self.listener.heard) >= 3)
         heard = sorted(self.listener.heard.values())
         self._line("endpoint", f"verified order.completed for {', '.join(heard)}")
@@ -175,7 +187,7 @@ class _Demo:
     def _expect_delivery(self, fulfillment: Fulfillment, statuses: list[int]) -> None:
         self._wait("the queues to empty", lambda: not self._queued("QueueUrl", "RetryQueueUrl"))
         self._expect("the status", fulfillment.status, Status.SUCCEEDED)
-        issued = {"activationCode": self.partner.licences.get(fulfillment.id)}
+        issued = {"activationCode": self.partner.books[fulfillment.id].key}
         self._expect("the stored key", fulfillment.extracted, issued)
         recorded = [attempt.http_status for attempt in self._store.attempts(fulfillment)]
         self._expect("the attempt log", recorded, statuses)

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from queue import Empty, LifoQueue
-from threading import Semaphore, Timer
+from threading import Lock, Semaphore, Timer
 from typing import IO, Any
 
 from keyrelay.local.blueprint import ROOT
@@ -26,6 +26,7 @@ class Lambdas:
     def __init__(self, functions: Mapping[str, Any], *, logs: IO[Any] | None) -> None:
         self._functions, self._logs = functions, logs
         self._workers: set[_Worker] = set()
+        self._starting, self._is_closed = Lock(), False
         self._idle: dict[str, LifoQueue[_Worker]] = {name: LifoQueue() for name in functions}
         self._places = {name: Semaphore(MOST_PROCESSES) for name in functions}
         for name in functions:
@@ -51,12 +52,18 @@ class Lambdas:
             return result
 
     def close(self) -> None:
+        """Stop every worker. None starts afterwards, as it would outlive the stack."""
+        with self._starting:
+            self._is_closed = True
         for worker in tuple(self._workers):
             worker.stop()
 
     def _start(self, name: str) -> "_Worker":
-        worker = _Worker(name, self._functions[name], self._logs)
-        self._workers.add(worker)
+        with self._starting:
+            if self._is_closed:
+                raise FunctionError(f"{name} was not started, as the stack is stopping")
+            worker = _Worker(name, self._functions[name], self._logs)
+            self._workers.add(worker)
         return worker
 
 
