@@ -1,9 +1,10 @@
-"""The in-memory AWS and a partner, over loopback HTTP in a process of their own.
+"""The in-memory AWS and a partner, over loopback HTTPS in a process of their own.
 
 So botocore and the sockets do their real work, and the backdrop's CPU is in nobody's figure.
 """
 
 import json
+import ssl
 import sys
 import time
 from collections import Counter
@@ -11,6 +12,7 @@ from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from threading import Lock
 
+import trustme
 from botocore.exceptions import ClientError
 
 from keyrelay.outbound.exchange import MAX_REPLY_BYTES
@@ -83,5 +85,13 @@ class Server(ThreadingHTTPServer):
 
 if __name__ == "__main__":
     server = Server(("127.0.0.1", 0), Handler)
-    print(f"http://127.0.0.1:{server.server_port}", file=sys.stdout, flush=True)
+    scheme, root_file = sys.argv[1:]
+    ca, context = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    ca.issue_cert("127.0.0.1").configure_cert(context)
+    ca.cert_pem.write_to_path(root_file)
+    if scheme == "https":
+        server.socket = context.wrap_socket(
+            server.socket, server_side=True, do_handshake_on_connect=False
+        )
+    print(f"{scheme}://127.0.0.1:{server.server_port}", flush=True)
     server.serve_forever()

@@ -8,20 +8,32 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from unittest import mock
 
+import certifi
 import requests
 
 from keyrelay.local.blueprint import ROOT
+from keyrelay.local.emulator import NO_ACCOUNT
 from keyrelay.local.runtime import Context, load_handler
 from keyrelay.local.stack import local_blueprint
 from keyrelay.logs import logger
 from tests.support.data import message
-from tests.support.ministack import TOOLS
-from tests.support.processes import running
+from tests.support.ministack import TOOLS, build
+from tests.support.processes import run, running
 from tests.support.stack import api_event
 
 LAMBDA_PYTHON = TOOLS / "runtime/bin/python"
+
+DISPATCH_EVENTS = """import app, json, sys, types
+context = types.SimpleNamespace(get_remaining_time_in_millis=lambda: 90_000, function_name="",
+    memory_limit_in_mb=0, invoked_function_arn="", aws_request_id="")
+for event in json.load(sys.stdin):
+    assert app.handler(event, context) == {"batchItemFailures": []}
+"""
+"""Code for `run_built`, which takes a list of events on standard input."""
 
 SIGNED_FIELDS = ["$.checkout.orderId", "$.fulfillmentId", "$.user.email"]
 _BUYER = {"firstName": "Zoë", "lastName": 'O"Neil', "city": "Paris", "zipCode": "75001"}
@@ -29,9 +41,14 @@ _numbers = itertools.count()
 
 
 class Bench:
-    def __init__(self, url):
-        self.url = url
+    def __init__(self, url, root_file):
+        self.url, self.root = url, root_file.read_text()
+        # The public roots are in it too, so that loading it costs what it does on AWS.
+        root_file.write_text(f"{Path(certifi.where()).read_text()}\n{self.root}")
+        self.bundle = str(root_file)
         self.functions = local_blueprint(url, {}).functions()
+        for function in self.functions.values():
+            function["Variables"]["AWS_CA_BUNDLE"] = self.bundle
         self._handlers = {}
 
     def invoke(self, name, event):
@@ -56,6 +73,7 @@ class Bench:
         }
         definition = {
             "baseUrl": self.url,
+            "caCertificate": self.root,
             "auth": {"username": "shop", "password": "password"},
             "httpHeaders": {f"X-{key.title()}": value for key, value in headers.items()},
             "templates": {"fallback": template},
@@ -67,7 +85,15 @@ class Bench:
         assert self.invoke("DispatchFunction", event) == {"batchItemFailures": []}
 
     def seen(self):
-        return requests.get(self.url, timeout=60).json()
+        with requests.Session() as session:
+            session.trust_env = False
+            return session.get(self.url, timeout=60, verify=self.bundle).json()
+
+    def run_built(self, name, code, **options):
+        """Run Python code in a built function's folder, as a new instance, for its output."""
+        variables = NO_ACCOUNT | self.functions[name]["Variables"]
+        env = variables | {"PYTHONPATH": str(build() / "Library/python")}
+        return run(LAMBDA_PYTHON, "-B", "-c", code, cwd=build() / name, env=env, **options).stdout
 
 
 def order(integration):
@@ -83,17 +109,18 @@ def batch(size, integration):
 
 
 @contextmanager
-def bench():
+def bench(scheme="https"):
     """The handlers' logs and metrics are written, as they would be, but to nowhere."""
-    command = sys.executable, "-m", "tests.benchmarks.backdrop"
+    command = sys.executable, "-m", "tests.benchmarks.backdrop", scheme
     cores = os.sched_getaffinity(0)
     with (
-        running(*command, cwd=ROOT, stdout=subprocess.PIPE) as backdrop,
+        TemporaryDirectory() as folder,
+        running(*command, f"{folder}/roots.pem", cwd=ROOT, stdout=subprocess.PIPE) as backdrop,
         open(os.devnull, "w") as nowhere,  # noqa: PTH123
         redirect_stdout(nowhere),
         mock.patch.object(logger.registered_handler, "stream", nowhere),
     ):
-        yield Bench(backdrop.stdout.readline().strip())
+        yield Bench(backdrop.stdout.readline().strip(), Path(folder, "roots.pem"))
     os.sched_setaffinity(0, cores)  # The dispatcher keeps to one.
 
 

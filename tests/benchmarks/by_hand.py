@@ -24,11 +24,11 @@ serialize, deserialize = TypeSerializer().serialize, TypeDeserializer().deserial
 
 
 class ByHand:
-    def __init__(self, endpoint, table):
-        self.dynamodb = boto3.client("dynamodb", endpoint_url=endpoint)
+    def __init__(self, endpoint, table, bundle):
+        self.dynamodb = boto3.client("dynamodb", endpoint_url=endpoint, verify=bundle)
         self.table = table
         self.session = requests.Session()
-        self.session.trust_env = False
+        self.session.trust_env, self.session.verify = False, bundle
         self.processor = BatchProcessor(EventType.SQS)
 
     def handle(self, event):

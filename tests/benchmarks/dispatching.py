@@ -56,6 +56,7 @@ def calls(stack):
 
 def measure():
     with bench() as stack:
-        hand = ByHand(stack.url, stack.functions["DispatchFunction"]["Variables"]["TABLE_NAME"])
+        table = stack.functions["DispatchFunction"]["Variables"]["TABLE_NAME"]
+        hand = ByHand(stack.url, table, stack.bundle)
         stack.integration("quick")
         return [*waiting(stack, hand), *cpu(stack, hand), *calls(stack)]

@@ -2,29 +2,16 @@
 
 import json
 
-from keyrelay.local.emulator import NO_ACCOUNT
-from tests.benchmarks.bench import LAMBDA_PYTHON, batch, bench
-from tests.support.ministack import build
-from tests.support.processes import run
+from tests.benchmarks.bench import DISPATCH_EVENTS, batch, bench
 
 # The kernel's own peak for this program; rusage would start from the parent's.
-INVOKE = """import app, json, re, sys, types
-context = types.SimpleNamespace(get_remaining_time_in_millis=lambda: 90_000, function_name="",
-    memory_limit_in_mb=0, invoked_function_arn="", aws_request_id="")
-for event in json.load(sys.stdin):
-    assert app.handler(event, context) == {"batchItemFailures": []}
-print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])"""
+PEAK = """import re; print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])"""
 
 
 def peak(stack, shape):
     stack.integration(name := shape.replace(" ", "-"), largest=shape, delay="0.5")
-    variables = NO_ACCOUNT | stack.functions["DispatchFunction"]["Variables"]
-    output = run(
-        *(LAMBDA_PYTHON, "-B", "-c", INVOKE),
-        input=json.dumps([batch(10, name) for _ in range(3)]),
-        cwd=build() / "DispatchFunction",
-        env=variables | {"PYTHONPATH": str(build() / "Library/python")},
-    ).stdout
+    events = json.dumps([batch(10, name) for _ in range(3)])
+    output = stack.run_built("DispatchFunction", DISPATCH_EVENTS + PEAK, input=events)
     assert output.count('"status":"SUCCEEDED"') == 30, output
     return int(output.split()[-1]) / 1024
 
