@@ -34,8 +34,11 @@ Parameters:
     MaxValue: 1000
     Default: 50
   EventBusName:
-    Description: The EventBridge bus that gets refund events. It must exist.
+    Description: The name of the EventBridge bus that gets refund events. It must exist.
     Type: String
+    # The role's grant is built from the name, so with an ARN every event would be denied.
+    AllowedPattern: "[A-Za-z0-9._-]{1,256}"
+    ConstraintDescription: must be the name of a bus in this account and region, and not its ARN
     Default: default
   LogRetentionDays:
     Description: How long the functions' logs are kept.
@@ -245,21 +248,12 @@ Resources:
                 Resource: !GetAtt Table.Arn
                 Condition:
                   ForAllValues:StringLike: {dynamodb:LeadingKeys: ["licence#*", "order#*", "stock#*"]}
+              # IAM may hold all of a transaction's keys against each of its actions.
               - Effect: Allow
-                Action: [dynamodb:DeleteItem, dynamodb:Query]
+                Action: [dynamodb:ConditionCheckItem, dynamodb:DeleteItem, dynamodb:Query, dynamodb:UpdateItem]
                 Resource: !GetAtt Table.Arn
                 Condition:
                   ForAllValues:StringLike: {dynamodb:LeadingKeys: ["order#*", "stock#*"]}
-              - Effect: Allow
-                Action: dynamodb:ConditionCheckItem
-                Resource: !GetAtt Table.Arn
-                Condition:
-                  ForAllValues:StringLike: {dynamodb:LeadingKeys: ["order#*"]}
-              - Effect: Allow
-                Action: dynamodb:UpdateItem
-                Resource: !GetAtt Table.Arn
-                Condition:
-                  ForAllValues:StringLike: {dynamodb:LeadingKeys: ["stock#*"]}
               - Effect: Allow
                 Action: secretsmanager:GetSecretValue
                 Resource:
@@ -376,12 +370,12 @@ Resources:
                 Action: [logs:CreateLogStream, logs:PutLogEvents]
                 Resource: !GetAtt OrderEventsLogs.Arn
               - Effect: Allow
-                Action:
-                  - dynamodb:DescribeStream
-                  - dynamodb:GetRecords
-                  - dynamodb:GetShardIterator
-                  - dynamodb:ListStreams
+                Action: [dynamodb:DescribeStream, dynamodb:GetRecords, dynamodb:GetShardIterator]
                 Resource: !GetAtt Table.StreamArn
+              # This action takes no resource, so a narrower grant would be void.
+              - Effect: Allow
+                Action: dynamodb:ListStreams
+                Resource: "*"
               - Effect: Allow
                 Action: dynamodb:GetItem
                 Resource: !GetAtt Table.Arn
@@ -392,21 +386,12 @@ Resources:
                 Resource: !GetAtt Table.Arn
                 Condition:
                   ForAllValues:StringLike: {dynamodb:LeadingKeys: ["licence#*", "order#*", "stock#*"]}
+              # IAM may hold all of a transaction's keys against each of its actions.
               - Effect: Allow
-                Action: [dynamodb:DeleteItem, dynamodb:Query]
+                Action: [dynamodb:ConditionCheckItem, dynamodb:DeleteItem, dynamodb:Query, dynamodb:UpdateItem]
                 Resource: !GetAtt Table.Arn
                 Condition:
                   ForAllValues:StringLike: {dynamodb:LeadingKeys: ["order#*", "stock#*"]}
-              - Effect: Allow
-                Action: dynamodb:ConditionCheckItem
-                Resource: !GetAtt Table.Arn
-                Condition:
-                  ForAllValues:StringLike: {dynamodb:LeadingKeys: ["order#*"]}
-              - Effect: Allow
-                Action: dynamodb:UpdateItem
-                Resource: !GetAtt Table.Arn
-                Condition:
-                  ForAllValues:StringLike: {dynamodb:LeadingKeys: ["stock#*"]}
               - Effect: Allow
                 Action: dynamodb:Query
                 Resource: !GetAtt Table.Arn

@@ -36,8 +36,8 @@ class AwsCalls:
 
         self._rules.append(_Rule(operation, instead, times, when))
 
-    def answer(self, operation, reply):
-        self._rules.append(_Rule(operation, lambda send: reply))
+    def answer(self, operation, reply, *, when=None):
+        self._rules.append(_Rule(operation, lambda send: reply, when=when))
 
     def before(self, operation, action):
         self._rules.append(_Rule(operation, lambda send: (action(), send())[1]))

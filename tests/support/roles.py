@@ -13,6 +13,8 @@ from botocore.session import Session
 
 from keyrelay.local.blueprint import ACCOUNT, REGION
 
+_LEADING_KEYS = "dynamodb:LeadingKeys"
+
 
 @contextmanager
 def clients_of(stack, function):
@@ -45,8 +47,9 @@ def lambdas_own_calls(blueprint, function):
             for action in ("ReceiveMessage", "DeleteMessage", "GetQueueAttributes"):
                 yield f"sqs:{action}", source["Queue"]
         elif event["Type"] == "DynamoDB":
-            for action in ("DescribeStream", "GetRecords", "GetShardIterator", "ListStreams"):
+            for action in ("DescribeStream", "GetRecords", "GetShardIterator"):
                 yield f"dynamodb:{action}", source["Stream"]
+            yield "dynamodb:ListStreams", "*"
             yield "sqs:SendMessage", source["DestinationConfig"]["OnFailure"]["Destination"]
 
 
@@ -115,12 +118,15 @@ def _requests(service, operation, p):
     """What IAM is asked for one call: an action, a resource, and the condition keys' values."""
     match service, operation:
         case "dynamodb", "TransactWriteItems":
-            for item in p["TransactItems"]:
-                [(kind, request)] = item.items()
-                yield from _requests(service, f"{kind}Item", request)
+            # AWS does not say that each action is judged by its own key, so it gets all of them.
+            actions = [pair for item in p["TransactItems"] for pair in item.items()]
+            keys = [key for _, request in actions for key in _facts(request)[_LEADING_KEYS]]
+            for kind, request in actions:
+                for action, resource, facts in _requests(service, f"{kind}Item", request):
+                    yield action, resource, facts | {_LEADING_KEYS: keys}
         case "dynamodb", "BatchGetItem":
             for table, request in p["RequestItems"].items():
-                keys = {"dynamodb:LeadingKeys": [key["pk"]["S"] for key in request["Keys"]]}
+                keys = {_LEADING_KEYS: [key["pk"]["S"] for key in request["Keys"]]}
                 yield "dynamodb:BatchGetItem", _arn(service, f"table/{table}"), keys
         case "dynamodb", _:
             index = f"/index/{p['IndexName']}" if "IndexName" in p else ""
@@ -147,7 +153,7 @@ def _facts(p):
     partition = item.get("pk") or p.get("ExpressionAttributeValues", {}).get(":pk")
     expressions = f"{p.get('UpdateExpression', '')} {p.get('ConditionExpression', '')}"
     return {
-        "dynamodb:LeadingKeys": [partition["S"]] if partition else [],
+        _LEADING_KEYS: [partition["S"]] if partition else [],
         "dynamodb:Attributes": [*item, *re.findall(r"(?<![:\w])[a-z]\w*\b(?!\()", expressions)],
         "dynamodb:ReturnValues": [p.get("ReturnValues", "NONE")],
     }

@@ -50,12 +50,18 @@ def test_each_function_has_its_own_role_and_expiring_logs(blueprint):
     assert all(groups[f["LoggingConfig"]["LogGroup"]]["RetentionInDays"] for f in functions)
 
 
-def test_no_role_has_a_wildcard_action_or_resource(blueprint):
+def test_no_role_has_a_wildcard_but_for_the_action_that_takes_no_resource(blueprint):
     for _, role in blueprint.resources("AWS::IAM::Role"):
         [policy] = role["Policies"]
         for statement in policy["PolicyDocument"]["Statement"]:
             assert "*" not in str(statement["Action"])
-            assert statement["Resource"] != "*"
+            assert (statement["Resource"] == "*") is (statement["Action"] == "dynamodb:ListStreams")
+
+
+def test_the_event_bus_cannot_be_given_by_its_arn():
+    parameters = {"EventBusName": "arn:aws:events:us-east-1:123456789012:event-bus/shop"}
+    with pytest.raises(ValueError, match="not its ARN"):
+        Blueprint(read_template(), stack_name="s", endpoint="", parameters=parameters)
 
 
 def test_the_defaults_are_for_production(blueprint):

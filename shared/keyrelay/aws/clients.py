@@ -1,15 +1,18 @@
 """boto3 clients that give up well before the function does."""
 
+import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
 import boto3
 from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError
+from botocore.httpsession import create_urllib3_context
 
 from keyrelay.errors import Unavailable
+from keyrelay.once import Once
 
 if TYPE_CHECKING:
     from mypy_boto3_cloudformation import CloudFormationClient
@@ -18,6 +21,8 @@ if TYPE_CHECKING:
     from mypy_boto3_events import EventBridgeClient
     from mypy_boto3_secretsmanager import SecretsManagerClient
     from mypy_boto3_sqs import SQSClient
+
+Client = TypeVar("Client")
 
 _CONFIG = Config(
     connect_timeout=1,
@@ -42,6 +47,7 @@ class Clients:
     def __init__(self, session: boto3.Session | None = None, **options: Any) -> None:
         self._session = session or boto3.Session()
         self._options = {"config": _CONFIG, **options}
+        self._tls = _context_that_loads_roots_once()
 
     @classmethod
     def for_account(cls, *, region: str | None, profile: str | None) -> Self:
@@ -55,27 +61,42 @@ class Clients:
 
     @cached_property
     def dynamodb(self) -> "DynamoDBClient":
-        return self._session.client("dynamodb", **self._options)
+        return self._sharing_roots(self._session.client("dynamodb", **self._options))
 
     @cached_property
     def dynamodbstreams(self) -> "DynamoDBStreamsClient":
-        return self._session.client("dynamodbstreams", **self._options)
+        return self._sharing_roots(self._session.client("dynamodbstreams", **self._options))
 
     @cached_property
     def events(self) -> "EventBridgeClient":
-        return self._session.client("events", **self._options)
+        return self._sharing_roots(self._session.client("events", **self._options))
 
     @cached_property
     def sqs(self) -> "SQSClient":
-        return self._session.client("sqs", **self._options)
+        return self._sharing_roots(self._session.client("sqs", **self._options))
 
     @cached_property
     def secretsmanager(self) -> "SecretsManagerClient":
-        return self._session.client("secretsmanager", **self._options)
+        return self._sharing_roots(self._session.client("secretsmanager", **self._options))
 
     @cached_property
     def cloudformation(self) -> "CloudFormationClient":
-        return self._session.client("cloudformation", **self._options)
+        return self._sharing_roots(self._session.client("cloudformation", **self._options))
+
+    def _sharing_roots(self, client: Client) -> Client:
+        """botocore has no setting for its TLS context, so this reaches into its pool manager."""
+        pools = client._endpoint.http_session._manager  # type: ignore[attr-defined]
+        pools.connection_pool_kw["ssl_context"] = self._tls
+        return client
+
+
+def _context_that_loads_roots_once() -> ssl.SSLContext:
+    """botocore's own context. As it is, each new connection would parse the CA bundle again."""
+    context: Any = create_urllib3_context()
+    load = context.load_verify_locations
+    loaded: Once[tuple[object, ...], None] = Once()
+    context.load_verify_locations = lambda *bundle: loaded.get(bundle, lambda: load(*bundle))
+    return cast(ssl.SSLContext, context)
 
 
 @contextmanager

@@ -2,17 +2,19 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 from itertools import islice
 
 from keyrelay import exactjson
 from keyrelay.aws import due, keys, listing
-from keyrelay.aws.actions import Put, expiry
+from keyrelay.aws.actions import Delete, Put, expiry
 from keyrelay.aws.orders import put_order
 from keyrelay.aws.packages import put_waiter
 from keyrelay.aws.table import Table
 from keyrelay.calls.extracted import Extracted, smallest_that_fit
+from keyrelay.errors import Unavailable
 from keyrelay.frozen import frozen
 from keyrelay.fulfillments.attempt import Attempt
 from keyrelay.fulfillments.case import Case
@@ -80,7 +82,6 @@ class FulfillmentStore:
         fulfillment = after.fulfillment
         puts: list[Put] = []
         if attempt:
-            fulfillment, puts = _split(fulfillment)
             key = keys.attempt(fulfillment.customer_id, fulfillment.id, attempt.number)
             expires = expiry(attempt.started_at + self.keep_attempts_for)
             puts.append(Put(key, attempt.as_json() | expires))
@@ -89,7 +90,7 @@ class FulfillmentStore:
             waiting = (
                 f for f in (fulfillment, before.fulfillment) if f.draw and not f.status.final
             )
-            puts += map(put_waiter, islice(waiting, 1))
+            puts += (put_waiter(f, attempts=fulfillment.attempts) for f in islice(waiting, 1))
         if after.order and after.order is not before.order:
             puts.append(put_order(after.order))
         licence = keys.licence(fulfillment.customer_id, fulfillment.license_id)
@@ -110,11 +111,35 @@ class FulfillmentStore:
     def extracted(self, line: Line) -> Extracted:
         if not line.overflows:
             return line.extracted
-        parts = self.table.under(keys.overflow(line.customer_id, line.id))
-        # An earlier attempt may have left more parts than this one wrote.
-        data = b"".join(part["bytes"] for part in islice(parts, line.overflows))
-        extracted: Extracted = json.loads(data)
+        wanted = _overflow_keys(line)
+        if len(parts := self.table.get_many(wanted)) < len(wanted):
+            raise Unavailable("a later attempt replaced the values while they were being read")
+        extracted: Extracted = json.loads(b"".join(parts[key]["bytes"] for key in wanted))
         return extracted
+
+    def write_overflow(self, settled: Fulfillment, *, insist_until: float) -> Fulfillment:
+        """Store values that are too large for the item, and return a fulfillment that names them.
+
+        The parts go first, one by one, as in a transaction they would cost more write units than a
+        partition takes. Their keys hold the lease, so a worker that has lost it overwrites nothing.
+        """
+        if len(inline := smallest_that_fit(settled.extracted)) == len(settled.extracted):
+            return settled
+        data = exactjson.dumps(settled.extracted).encode()
+        starts = range(0, len(data), _PART_BYTES)
+        split = settled.but(
+            extracted=inline, overflows=len(starts), overflow_lease=settled.revision
+        )
+        for key, start in zip(_overflow_keys(split), starts, strict=True):
+            part = Put(key, {"bytes": data[start : start + _PART_BYTES]})
+            self.table.write(part, insist_until=insist_until)
+        return split
+
+    def delete_overflow(self, replaced: Line) -> None:
+        """For values that a later attempt has replaced. What cannot be deleted does no harm."""
+        with suppress(Unavailable):
+            for key in _overflow_keys(replaced):
+                self.table.write(Delete(key))
 
     def attempts(self, line: Line) -> list[Attempt]:
         items = self.table.under(keys.attempt(line.customer_id, line.id)) if line.attempts else ()
@@ -139,13 +164,6 @@ def _put(f: Fulfillment) -> Put:
     )
 
 
-def _split(f: Fulfillment) -> tuple[Fulfillment, list[Put]]:
-    """Values too large for the item go into items of their own; the smallest also stay inline."""
-    if len(inline := smallest_that_fit(f.extracted)) == len(f.extracted):
-        return f, []
-    data = exactjson.dumps(f.extracted).encode()
-    parts = [
-        Put(keys.overflow(f.customer_id, f.id, part), {"bytes": data[start : start + _PART_BYTES]})
-        for part, start in enumerate(range(0, len(data), _PART_BYTES))
-    ]
-    return f.but(extracted=inline, overflows=len(parts)), parts
+def _overflow_keys(line: Line) -> list[keys.Key]:
+    parts = range(line.overflows)
+    return [keys.overflow(line.customer_id, line.id, line.overflow_lease, part) for part in parts]

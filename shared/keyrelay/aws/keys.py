@@ -94,9 +94,9 @@ def attempt(customer_id: str, fulfillment_id: str, number: int | None = None) ->
     return _in_order("attempt", customer_id, fulfillment_id, _numbered(number))
 
 
-def overflow(customer_id: str, fulfillment_id: str, part: int | None = None) -> Key:
-    suffix = "" if part is None else f"{part:03d}"
-    return _in_order("overflow", customer_id, fulfillment_id, suffix)
+def overflow(customer_id: str, fulfillment_id: str, lease: str | None, part: int) -> Key:
+    """A part of a large value. Those from before `overflow_lease` have no lease in their key."""
+    return _in_order("overflow", customer_id, fulfillment_id, *filter(None, (lease, f"{part:03d}")))
 
 
 def lot(customer_id: str, fulfillment_id: str, number: int | None = None) -> Key:

@@ -44,10 +44,10 @@ class PackageStore:
             self.table.write(Delete(keys.waiter(ref, waiter.position), waiter.revision))
 
 
-def put_waiter(line: Line) -> Put:
+def put_waiter(line: Line, *, attempts: int) -> Put:
     assert line.draw
     position = listing.position(line.accepted_at, line.id)
-    waiter = Waiter(position=position, fulfillment_id=line.id)
+    waiter = Waiter(position=position, fulfillment_id=line.id, attempts=attempts)
     ref = PackageRef(line.customer_id, line.draw.package_id)
     return Put(keys.waiter(ref, position), waiter.as_json() | WATCHED)
 

@@ -4,7 +4,7 @@ The keys are spread over shards by their hash, each with a counter of its own, s
 rarely meet. A key is one item, either available or issued.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from itertools import islice
 
@@ -21,6 +21,8 @@ SHARDS = 16
 """Fixed for good: a key's shard is how a second upload of it is found."""
 LOT_SIZE = 40
 """Two actions a key, and a few more, must fit a transaction's 100."""
+_LOT_BYTES = 64 * 1024
+"""Moving a key costs four write units a KB on its shard, which takes 1,000 a second."""
 WATCHED = {"watch": "stock"}
 """Lets an item through the stream's filter."""
 
@@ -31,6 +33,11 @@ class Offer:
 
     value: str
     revision: str
+
+
+def lot_size(values: Iterable[str]) -> int:
+    """How many of these keys one transaction may move. With long keys, it is fewer."""
+    return min(LOT_SIZE, _LOT_BYTES // max(len(value.encode()) for value in values))
 
 
 def shard_of(value: str) -> int:

@@ -49,16 +49,23 @@ class Table:
         return model.model_validate(plain(found["Item"])) if "Item" in found else None
 
     def get_many(self, keys: Sequence[Key]) -> dict[Key, Item]:
-        """Those that exist, of 1 to 100 keys."""
+        """Those that exist, of 1 to 100 keys. Large items come in several rounds."""
         found: dict[Key, Item] = {}
-        request: Any = {self.name: {"Keys": list(map(wire, keys)), "ConsistentRead": True}}
+        unread = list(map(wire, keys))
+        while unread:
+            items, unread = self._get_some(unread)
+            found |= {key_of(item): item for item in items}
+        return found
+
+    def _get_some(self, keys: list[Any]) -> tuple[list[Item], list[Any]]:
+        """The items, and the keys that are left. Only a round that reads no key is a failed try."""
+        request: Any = {self.name: {"Keys": keys, "ConsistentRead": True}}
         for _ in backoff(tries=_TRIES):
             with aws_errors():
-                reply = self._client.batch_get_item(RequestItems=request)
-            items = map(plain, reply["Responses"].get(self.name, []))
-            found |= {key_of(item): item for item in items}
-            if not (request := reply.get("UnprocessedKeys")):
-                return found
+                reply: Any = self._client.batch_get_item(RequestItems=request)
+            unread = reply.get("UnprocessedKeys", {}).get(self.name, {}).get("Keys", [])
+            if len(unread) < len(keys):
+                return list(map(plain, reply["Responses"].get(self.name, []))), unread
         raise Unavailable("DynamoDB kept leaving keys unread")
 
     def under(self, prefix: Key, *, after: Key | None = None, **options: Any) -> Iterator[Item]:

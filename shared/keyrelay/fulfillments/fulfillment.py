@@ -55,6 +55,8 @@ class Line(Work):
     extracted: Extracted = Field(default_factory=dict, repr=False)
     overflows: int = 0
     """How many further items hold `extracted` in full, when it is too large for this one."""
+    overflow_lease: str | None = None
+    """The lease under which they were written, which is part of their keys."""
 
     @property
     def is_held(self) -> bool:
@@ -166,7 +168,9 @@ class Fulfillment(Line):
 
     def settled(self, outcome: Outcome, now: datetime, *, retry_in: float | None) -> Self:
         done = self.attempted(outcome.failure, now, retry_in=retry_in)
-        done = done.but(draw=outcome.draw, extracted=outcome.extracted, overflows=0)
+        done = done.but(
+            draw=outcome.draw, extracted=outcome.extracted, overflows=0, overflow_lease=None
+        )
         if not (failure := outcome.failure):
             return done
         return done._failing(now).but(

@@ -66,7 +66,7 @@ class Order(Stored):
             if not undelivered(lines) and not awaits_lines(lines):
                 delivered = any(line.status is Status.SUCCEEDED for line in bought)
                 return OrderStatus.COMPLETED if delivered else OrderStatus.CANCELED
-        elif all(line.status.final for line in lines):
+        elif lines and all(line.status.final for line in lines):
             return OrderStatus.COMPLETED
         failed = any(line.has_failed for line in bought or lines)
         return OrderStatus.PARTIAL_COMPLETED if failed else OrderStatus.PROCESSING

@@ -14,6 +14,7 @@ from keyrelay.aws.events import EventBus
 from keyrelay.aws.integrations import IntegrationStore
 from keyrelay.aws.orders import OrderStore
 from keyrelay.aws.table import Stale
+from keyrelay.errors import Unavailable
 from keyrelay.frozen import frozen
 from keyrelay.fulfillments.fulfillment import Line
 from keyrelay.fulfillments.ledger import Ledger
@@ -58,16 +59,22 @@ class Reconciler:
     def reconcile(self, customer_id: str, order_key: str) -> None:
         if not (order := self.orders.get(customer_id, order_key)):
             return
-        lines = self.orders.lines(order)
+        # An order can show before the line that was written with it, whose own record follows.
+        if not (lines := self.orders.lines(order)):
+            return
         for line in lines:
             if line.may_strand_keys:
                 self.reservations.release(line)
+        refund_fault = None
         if not order.cancellation:
             after = self._follow(order, lines)
-        elif not order.refund_announced:
-            after = self._announce(order)
         else:
-            after = self._wind_up(order, lines)
+            # Neither the refund event nor the revocations wait for the other.
+            try:
+                after = order if order.refund_announced else self._announce(order)
+            except Unavailable as error:
+                after, refund_fault = order, error
+            after = self._wind_up(after, lines)
         if not order.has_failed and any(line.has_failed for line in lines):
             self.metrics.emit({Metric.ORDER_FIRST_FAILURES: 1})
             logger.warning("order failing", extra=_ids(order))
@@ -76,6 +83,8 @@ class Reconciler:
         if after != order:
             with suppress(Stale):  # Whoever wrote first has caused another turn.
                 self.orders.save(after)
+        if refund_fault:
+            raise refund_fault
 
     def _notify(self, before: Order, order: Order, lines: Sequence[Line]) -> Order:
         """Only what is stored is told, and a failure to tell it holds nothing else back."""
@@ -141,7 +150,8 @@ class Reconciler:
             )
         for line in to_revoke[:_LINES_A_TURN]:
             self.ledger.accept(self.ledger.find(line.customer_id, line.id).revocation(now()))
-        return order.watched(now()) if unfinished or to_revoke else order.but(due_at=None)
+        is_done = order.refund_announced and not unfinished and not to_revoke
+        return order.but(due_at=None) if is_done else order.watched(now())
 
 
 def _ids(order: Order) -> dict[str, str]:

@@ -99,3 +99,5 @@ class Waiter(Stored):
 
     position: str
     fulfillment_id: str
+    attempts: int = 0
+    """Those of the fulfillment that was written with it."""

@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterable
 
 from keyrelay.aws.fulfillments import FulfillmentStore
-from keyrelay.aws.stock import LOT_SIZE, StockStore
+from keyrelay.aws.stock import LOT_SIZE, StockStore, lot_size
 from keyrelay.aws.table import Stale, retry_stale
 from keyrelay.errors import Unavailable
 from keyrelay.frozen import frozen
@@ -73,7 +73,7 @@ class Reservations:
         [shard] = random.choices(range(len(shards)), [s.available for s in shards])  # noqa: S311
         if not (offers := self.stock.offers(package, shard, most=wanted + _CHOICE)):
             raise Stale
-        chosen = random.sample(offers, min(wanted, len(offers)))
+        chosen = random.sample(offers, min(wanted, len(offers), lot_size(o.value for o in offers)))
         return self.stock.take(package, chosen, holder, number)
 
     def _put_back(self, holder: Line, lots: Iterable[Lot]) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from keyrelay import batches
 from keyrelay.aws.packages import PackageStore
-from keyrelay.aws.stock import LOT_SIZE, StockStore, shard_of
+from keyrelay.aws.stock import StockStore, lot_size, shard_of
 from keyrelay.aws.table import retry_stale
 from keyrelay.documents import without_keys
 from keyrelay.errors import NotFound, Unavailable
@@ -52,7 +52,7 @@ class Packages:
         stop_at = time.monotonic() + _LOADING_SECONDS
 
         def load_shard(values: list[str]) -> int:
-            lots = in_groups(values, LOT_SIZE)
+            lots = in_groups(values, lot_size(values))
             return sum(self._load_lot(ref, lot, dry_run=dry_run, stop_at=stop_at) for lot in lots)
 
         return sum(batches.each(load_shard, shards.values()))

@@ -1,15 +1,17 @@
 """Follow a package's stock on the stream: wake those who wait for keys, and say when it is low."""
 
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import KW_ONLY
 from typing import Literal
 
+from keyrelay.aws.backoff import backoff
 from keyrelay.aws.events import EventBus
 from keyrelay.aws.packages import PackageStore
 from keyrelay.aws.stock import StockStore
 from keyrelay.aws.table import Stale
-from keyrelay.errors import Conflict
+from keyrelay.errors import Conflict, Unavailable
 from keyrelay.frozen import frozen
 from keyrelay.fulfillments.fulfillment import Line
 from keyrelay.fulfillments.intake import Intake
@@ -18,11 +20,12 @@ from keyrelay.logs import logger
 from keyrelay.metrics import Metric, Metrics
 from keyrelay.model import Instant, Model, now
 from keyrelay.notifications.announcer import Announcer
-from keyrelay.packages.package import Alert, Package
+from keyrelay.packages.package import Alert, Package, Waiter
 from keyrelay.packages.stock import PackageRef, Stock
 from keyrelay.paging import in_groups
 
 _WAKING_SECONDS = 60
+_TRIES = 5
 
 
 class ThresholdReached(Model):
@@ -58,10 +61,11 @@ class Watcher:
         if not (package := self.packages.get(ref)):
             return
         stock = Stock.total(self.stock.count(ref))
+        # Buyers come first, as an event that cannot be sent raises.
+        has_waiters = self._wake(ref, stock.available)
         left = tuple(
             a for a in package.unannounced if not (announce and self._announce(package, a))
         )
-        has_waiters = self._wake(ref, stock.available)
         after = package.but(unannounced=left).observing(stock, now())
         if (after := after.watched(now(), has_waiters=has_waiters)) != package:
             with suppress(Stale):  # Whoever wrote first has caused another turn.
@@ -90,24 +94,34 @@ class Watcher:
         """
         stop_at, has_waiters = time.monotonic() + _WAKING_SECONDS, False
         for group in in_groups(self.packages.waiters(ref)):
-            lines = self.intake.ledger.store.lines(
-                ref.customer_id, [w.fulfillment_id for w in group]
-            )
+            lines = self._lines(ref, group)
             for waiter in group:
                 line = lines[waiter.fulfillment_id]
                 if not (quantity := line.keys_awaited_from(ref.id)):
                     self.packages.dismiss(ref, waiter)
                     continue
                 has_waiters = True
-                if quantity <= available:
+                if quantity <= available and self._replay(line):
                     available -= quantity
-                    self._replay(line)
             if has_waiters and (not available or time.monotonic() > stop_at):
                 break
         return has_waiters
 
-    def _replay(self, line: Line) -> None:
+    def _lines(self, ref: PackageRef, waiters: Sequence[Waiter]) -> dict[str, Line]:
+        """A read is no snapshot, so a waiter can show before the line that was written with it."""
+        for _ in backoff(tries=_TRIES):
+            ids = [waiter.fulfillment_id for waiter in waiters]
+            lines = self.intake.ledger.store.lines(ref.customer_id, ids)
+            if all(lines[w.fulfillment_id].attempts >= w.attempts for w in waiters):
+                return lines
+        raise Unavailable("a fulfillment is still older than its waiter")
+
+    def _replay(self, line: Line) -> bool:
+        """Wake it if it sleeps. False when it turns out to need no keys any more."""
         is_asleep = line.status is Status.RETRYING and not (line.is_due(now()) or line.waiting)
         if is_asleep or line.status is Status.FAILED:
-            with suppress(Conflict):  # It was delivered or canceled meanwhile.
+            try:
                 self.intake.replay(line.customer_id, line.id)
+            except Conflict:
+                return False
+        return True
