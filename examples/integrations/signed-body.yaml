@@ -23,7 +23,7 @@ templates:
       headerName: ""
       injectInBody: true
     responsePaths:
-      successFlag: $.ok
+      successFlag: {path: $.ok, required: true}
       activationCode: $.result.key
       activationLink:
         path: $.result.key

@@ -1,5 +1,6 @@
 """Reading and building JSON whose shape is somebody else's."""
 
+import re
 from collections.abc import Container, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
@@ -34,6 +35,8 @@ def merged(under: Mapping[str, Any], over: Mapping[str, Any]) -> Document:
 
 def instant(value: object) -> datetime | None:
     """From ISO 8601, which is UTC where it names no zone, or from epoch milliseconds."""
+    if isinstance(value, str) and re.fullmatch("[0-9]{12,13}", value):
+        value = int(value)
     with suppress(ValueError, OverflowError):
         if isinstance(value, str):
             moment = datetime.fromisoformat(value)

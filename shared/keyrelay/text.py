@@ -46,7 +46,7 @@ def encoding_of(data: bytes, content_type: str) -> str:
     """
     if marked := marked_encoding(data):
         return marked
-    declared = declared_encoding(content_type)
+    declared = _declared_encoding(content_type)
     return declared if declared and not _is_utf_8(data) else "utf-8"
 
 
@@ -78,7 +78,7 @@ def marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def declared_encoding(content_type: str) -> str | None:
+def _declared_encoding(content_type: str) -> str | None:
     if not (match := _CHARSET.search(content_type)):
         return None
     try:

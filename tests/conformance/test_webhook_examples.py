@@ -36,8 +36,9 @@ def test_the_catalogue_has_every_row(material):
         material("reference/003_*.txt").split("Notifications list")[1].split("Payload schemas")[0]
     )
     theirs = re.findall(r"^\| (.+) \| [A-Z_]+ \| (\S+) \| (\S+) \|$", table, re.MULTILINE)
+    only_in_a_sample = "Subscription Created", "subscription", "created"
     ours = [(r["name"], r["subject"], r["type"]) for r in rows() if r["type"] not in NOVENTIQS_OWN]
-    assert (len(theirs), sorted(ours)) == (61, sorted(theirs))
+    assert (len(theirs), sorted(ours)) == (61, sorted([*theirs, only_in_a_sample]))
 
 
 def test_each_payload_has_its_fields_in_their_places(material):

@@ -15,12 +15,12 @@ NAME = 'O"Neil & Fils'
 
 @pytest.fixture
 def load(api, partner):
-    def save(name):
+    def save(name, *, warns_of=()):
         text = exactjson.dumps(read_document(ROOT / "examples/integrations" / name).parse())
         saved = api.ok(
             "PUT", "/integrations/acme", text.replace("https://licenses.example.com", partner.url)
         )
-        assert saved["warnings"] == []
+        assert [warning["path"] for warning in saved["warnings"]] == list(warns_of)
 
     return save
 
@@ -36,7 +36,7 @@ def deliver(stack, api):
 
 
 def test_default(load, deliver, partner):
-    load("default.json")
+    load("default.json", warns_of=["templates"])
     assert deliver()["extracted"] == {"activationCode": ["KEY-1"]}
     assert (partner.calls[0].path, partner.calls[0].json["user"]["lastName"]) == (
         "/licenses/new",
@@ -45,7 +45,7 @@ def test_default(load, deliver, partner):
 
 
 def test_single_endpoint_with_a_signed_body(load, deliver, api, partner):
-    load("signed-body.yaml")
+    load("signed-body.yaml", warns_of=["templates.fallback.signatureDefinition"])
     secret = api.ok("POST", "/signing-keys")["secret"]
     partner.usually = Answer(200, {"ok": True, "result": {"key": "A+1"}})
 

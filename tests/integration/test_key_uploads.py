@@ -45,3 +45,11 @@ def test_a_filter_is_not_ignored_for_a_json_list(api):
     body = {"keys": ["AAAA-0001"]}
     response = api.call("POST", f"{ROUTE}?used=skip", body, content_type="application/json")
     assert (response.status_code, api.get("/key-packages/spring")["available"]) == (422, 0)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_declared_charset_is_not_believed_against_the_bytes(api, encoding):
+    api.ok("PUT", "/key-packages/autumn")
+    route, latin = "/key-packages/autumn/keys?dryRun=true&sample=true", "text/csv; charset=latin-1"
+    read = api.ok("POST", route, "CLÉ1-0001".encode(encoding), content_type=latin)
+    assert read["firstKey"] == "CLÉ1-0001"

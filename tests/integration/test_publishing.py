@@ -40,7 +40,7 @@ def test_every_row_of_the_catalogue_is_published_and_received(stack, api, subscr
         assert (accepted["warnings"], len(accepted["deliveries"])) == ([], 1)
     stack.drain()
 
-    assert len(sent) == 61 + 3
+    assert len(sent) == 62 + 3
     assert {c.json["objectId"]: c.json for c in receiver.calls} == {s["objectId"]: s for s in sent}
     assert len(receiver.calls) == len(sent)
 
@@ -80,6 +80,31 @@ def test_what_is_wrong_is_refused_by_name(stack, api, subscribe, receiver, body,
     [error] = response.json["errors"]
     assert (response.status_code, error["path"], receiver.calls) == (422, path, [])
     assert says in error["message"]
+
+
+@pytest.mark.parametrize(
+    ("body", "pattern"),
+    [
+        (
+            notification("subscription.created", subscription={"createDate": "1595918226381"}),
+            "subscription.created",
+        ),
+        (notification("subscription.discount plan updated"), "subscription.discountPlanUpdated"),
+        (notification("subscription.expiration date updated"), "subscription.expiration date *"),
+        (notification("subscription.expiredsubscription"), "subscription.expired"),
+        (notification("tax_rate.created", vatRate={"taxRates": [{"value": 0.05}]}), "tax_rate.*"),
+        (notification("taxRate.deleted", taxRate={"iso2CountryCode": "VG"}), "tax-management.*"),
+        (notification(eventDate=1595918226381), "*"),
+    ],
+)
+def test_what_nexways_own_samples_say_is_passed_on_whole(
+    stack, api, subscribe, receiver, body, pattern
+):
+    subscribe(events=[pattern])
+    subscribe("other", events=["order.*"])
+    api.ok("POST", "/notifications", body)
+    stack.drain()
+    assert [call.json for call in receiver.calls] == [body]
 
 
 def test_a_missing_nested_field_warns_and_unknown_fields_pass_exactly(

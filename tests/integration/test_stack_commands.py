@@ -21,7 +21,9 @@ def rows(result):
 def test_an_integration_is_applied_listed_shown_again_and_deleted(cli, stack, partner, tmp_path):
     auth = "auth: {type: bearer, token: hidden-token}"
     (tmp_path / "acme.yaml").write_text(f"id: acme\nbaseUrl: {partner.url}\n{auth}\n")
-    assert cli("integrations", "apply", "acme.yaml").stderr == "Saved the integration acme.\n"
+    assert cli("integrations", "apply", "acme.yaml").stderr.endswith(
+        "Saved the integration acme.\n"
+    )
     assert rows(cli("integrations", "list"))[1] == f"acme {partner.url} bearer"
 
     (tmp_path / "shown.json").write_text(shown := cli("integrations", "show", "acme").stdout)

@@ -122,7 +122,10 @@ def test_validate_warns_without_failing(keyrelay):
     result = keyrelay("validate", "i.json", "--json")
     report = json.loads(result.out)
     assert (result.status, report["valid"], report["errors"]) == (0, True, [])
-    assert [(w["path"], w["line"]) for w in report["warnings"]] == [("baseUrl", 2)]
+    assert [(w["path"], w["line"]) for w in report["warnings"]] == [
+        ("baseUrl", 2),
+        ("templates", 1),
+    ]
 
 
 def test_a_code_page_is_not_guessed(keyrelay):

@@ -11,6 +11,10 @@ from tests.support.data import integration
 
 HERE = "templates.fallback"
 PLAIN = {"baseUrl": "https://example.com"}
+SOUND = {
+    "create": {"responsePaths": {"activationCode": {"path": "$.key", "required": True}}},
+    "cancel": {"urlComplement": "/cancel"},
+}
 
 
 def errors(document):
@@ -20,6 +24,8 @@ def errors(document):
 
 
 def warnings(document):
+    """With a sound create and cancel beside the template under test, which then serves the rest."""
+    document = document | {"templates": SOUND | (document.get("templates") or {})}
     return list(map(str, validate(document, allow_private=False)[1]))
 
 

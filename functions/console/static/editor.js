@@ -1,7 +1,7 @@
 // Edit an integration, beside a preview of the call that it would make.
 
 import { call, find, get } from "./api.js";
-import { fill, h, path, when } from "./dom.js";
+import { count, fill, h, path, when } from "./dom.js";
 import { AUTH_FIELDS, OPERATIONS, SECRETS, STARTER, fromDraft, toDraft } from "./draft.js";
 import { field, form } from "./forms.js";
 import { preview } from "./preview.js";
@@ -27,7 +27,8 @@ export function editor(id, query) {
   const load = async () => ({ saved: await get(path`/integrations/${id}`), visit: ++visits });
   const draw = ({ saved }, reload) => [
     saved.breakerOpenSince && notice("warn", "Its breaker opened ", when(saved.breakerOpenSince), ". A good probe closes it, and so does saving."),
-    saved.keyPackageId && saved.warnings.map(({ message }) => notice("warn", sentence(message))),
+    // The preview shows the others, at their fields.
+    saved.warnings.filter(({ path }) => ["keyPackageId", "baseUrl"].includes(path)).map(({ message }) => notice("warn", sentence(message))),
     workbench(saved, { tab, reload }),
   ];
   return [heading(`Integration ${id}`), live(load, draw)];
@@ -65,7 +66,7 @@ function workbench(latest, { tab, isNew, reload }) {
   }
 
   function connection() {
-    const hint = draft.authType === saved.auth?.type && "Left empty, the saved one is kept.";
+    const hint = draft.authType === saved.auth?.type && "Left empty, the saved one is kept, unless the server changes.";
     const special = {
       ...Object.fromEntries(SECRETS.map((name) => [name, { type: "password", autocomplete: "new-password", hint }])),
       sendCredentialsIn: { options: PLACES },
@@ -156,9 +157,9 @@ function workbench(latest, { tab, isNew, reload }) {
     const [stored] = await Promise.all([find(route), view.refresh()]);
     const integration = fromDraft(draft);
     if (loss(stored) && !(await ask(`Replace ${draft.id}?`, loss(stored), "Replace it"))) return;
-    await call("PUT", route, integration);
+    const { warnings } = await call("PUT", route, integration);
     unsaved.delete(key);
-    toast(`Saved ${draft.id}`);
+    toast(`Saved ${draft.id}${warnings.length ? `, with ${count(warnings.length, "warning")}` : ""}`);
     if (isNew) location.hash = route;
     else await reload();
   }

@@ -1,7 +1,7 @@
 // The call that a draft would make, and what it would take from a reply. Nobody is called.
 
 import { call } from "./api.js";
-import { fill, h } from "./dom.js";
+import { fill, h, path } from "./dom.js";
 import { OPERATIONS, SECRETS, fromDraft, parseJson } from "./draft.js";
 import { field, place, problemsOf } from "./forms.js";
 import { facts, notice, sentence } from "./widgets.js";
@@ -42,7 +42,7 @@ export function preview(draft, fields, template) {
     inputs.hidden = draft.kind === "package";
     if (inputs.hidden) return fill(shown, h("p.faint", "It draws pre-loaded keys, and calls nobody."));
     try {
-      const result = await call("POST", "/integrations/draft/preview", question());
+      const result = await call("POST", path`/integrations/${draft.id.trim() || "draft"}/preview`, question());
       if (ours !== turn) return;
       place(ownRequest, []);
       fill(shown, place(fields, result.warnings, "warn"), theCall(result));

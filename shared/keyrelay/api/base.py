@@ -26,6 +26,7 @@ from keyrelay.errors import (
     did_you_mean,
 )
 from keyrelay.logs import log_fault, logger
+from keyrelay.model import StrictInput
 from keyrelay.names import is_name
 from keyrelay.paging import MAX_LIMIT, Page, PageRequest, read_cursor, write_cursor
 from keyrelay.text import decode
@@ -121,6 +122,18 @@ class Api(Routes):
     def query(self, name: str) -> str | None:
         return self.current_event.query_string_parameters.get(name) or None
 
+    def only_query(self, *known: str, noun: str = "parameter") -> None:
+        """Refuse any other. One that was ignored would do more than the caller asked for."""
+        if unknown := sorted(self.current_event.query_string_parameters.keys() - known):
+            raise InvalidInput(
+                *(Problem(f"unknown {noun}{did_you_mean(name, known)}", name) for name in unknown)
+            )
+
+    def no_options(self) -> None:
+        """For a route that takes none, in the query or in the body."""
+        self.only_query()
+        StrictInput.parse(self.document(optional=True) or {})
+
     def text(self) -> str:
         # A body that is not Base64 was decoded by API Gateway, whatever charset it declares.
         is_raw = self.current_event.is_base64_encoded
@@ -156,12 +169,7 @@ class Api(Routes):
         keep: Callable[[View], bool] = bool,
     ) -> Response[str]:
         """A page ends early when it would grow too large to return, or take too long."""
-        known = [*filters, "cursor", "limit"]
-        # A filter that was ignored would show other items as if they matched.
-        if unknown := sorted(self.current_event.query_string_parameters.keys() - known):
-            raise InvalidInput(
-                *(Problem(f"unknown filter{did_you_mean(n, known)}", n) for n in unknown)
-            )
+        self.only_query(*filters, "cursor", "limit", noun="filter")
         page = read(PageRequest(self._limit(), read_cursor(self.query("cursor"))))
         stop_at = time.monotonic() + _MAX_PAGE_SECONDS
         items: list[View] = []
@@ -208,7 +216,8 @@ def _own_path(event: Mapping[str, Any]) -> str:
     values = event.get("pathParameters") or {}
     resource = "/{proxy+}" if "proxy" in values else event.get("resource") or path
     own = re.sub(r"\{(\w+)\+?\}", lambda match: values.get(match[1], match[0]), resource)
-    return own if path.endswith(own) else path
+    # API Gateway leaves a trailing slash out of the parameters, but not out of the path.
+    return own if path.rstrip("/").endswith(own.rstrip("/")) else path
 
 
 def _dump(body: object) -> str:

@@ -32,6 +32,7 @@ def add_routes(api: Api, endpoints: Endpoints) -> None:
     @api.post("/notification-endpoints/<name>/rotate-secret")
     def rotate(name: str) -> Response[str]:
         record = endpoints.vault.store.require(api.customer_id(), unquote(name))
+        api.only_query()
         asked = Rotation.parse(api.document(optional=True))
         given = asked.secret.get_secret_value() if asked.secret else None
         grace = timedelta(seconds=asked.grace_seconds)

@@ -23,6 +23,7 @@ def add_routes(api: Api, eraser: Eraser) -> None:
     @api.post("/erasures")
     def erase() -> Response[str]:
         customer_id, asked = api.customer_id(), Erasure.parse(api.document())
+        api.only_query()
         if not (asked.order_ids or asked.object_ids):
             raise InvalidInput("name the buyer's orders in orderIds, or other objects in objectIds")
         orders = list(dict.fromkeys(asked.order_ids))

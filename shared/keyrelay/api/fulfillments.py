@@ -55,7 +55,8 @@ def add_routes(api: Api, intake: Intake) -> None:
 
     @api.post("/fulfillments")
     def submit() -> Response[str]:
-        return reply(202, view(intake.submit(api.customer_id(), api.text())))
+        fulfillment, warnings = intake.submit(api.customer_id(), api.text())
+        return reply(202, view(fulfillment) | {"warnings": [w.as_json() for w in warnings]})
 
     @api.get("/fulfillments/<fulfillment_id>")
     def read(fulfillment_id: str) -> Response[str]:
@@ -77,6 +78,7 @@ def add_routes(api: Api, intake: Intake) -> None:
     @api.post("/fulfillments/replay")
     def replay_all() -> Response[str]:
         customer_id, asked = api.customer_id(), BulkReplay.parse(api.document())
+        api.only_query()
         selection = Selection(
             status=Status(asked.status),
             integration_id=asked.integration_id,

@@ -11,11 +11,12 @@ from keyrelay.api import records
 from keyrelay.api.base import Api, reply
 from keyrelay.aws.gates import GateStore
 from keyrelay.calls.request import Operation
+from keyrelay.fulfillments.slips import slips
 from keyrelay.integrations.model import require_partner
 from keyrelay.integrations.preview import preview_call, preview_reply, read_request
 from keyrelay.integrations.record import IntegrationRecord
 from keyrelay.integrations.samples import sample_request
-from keyrelay.integrations.service import Integrations
+from keyrelay.integrations.service import Integrations, signing_warnings
 from keyrelay.integrations.validation import validate
 from keyrelay.model import StrictInput, timestamp
 from keyrelay.outbound.exchange import Reply
@@ -66,14 +67,17 @@ def add_routes(api: Api, integrations: Integrations, gates: GateStore) -> None:
             record = store.require(customer_id, unquote(name))
             definition, warnings = record.integration, record.warnings
         else:
+            record = store.get_or_blank(customer_id, unquote(name))
             definition, warnings = validate(
                 asked.integration, allow_private=integrations.allow_private
             )
         integration = require_partner(definition)
+        warnings = (*signing_warnings(integration, record), *warnings)
         if asked.request is None:
             request = sample_request(asked.operation, full=True)
         else:
             request = read_request(asked.request)
+            warnings += tuple(slip.under("request") for slip in slips(asked.request))
         shown = preview_call(integration, request, customer_id=customer_id, secret=None)
         if asked.response is not None:
             answer = Reply(asked.response_status, exactjson.as_text(asked.response).encode())

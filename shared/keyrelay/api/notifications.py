@@ -55,7 +55,7 @@ def add_routes(api: Api, outbox: Outbox, endpoints: EndpointStore) -> None:
 
     @api.get("/notifications/catalogue")
     def read_catalogue() -> Response[str]:
-        shapes = {name: catalogue()[name] for name in ("base", "payloads", "types")}
+        shapes = {name: catalogue()[name] for name in ("base", "otherNames", "payloads", "types")}
         return reply(200, {"items": list(rows()), "nextCursor": None, **shapes})
 
     @api.post("/notification-endpoints/<name>/test")
@@ -75,6 +75,7 @@ def add_routes(api: Api, outbox: Outbox, endpoints: EndpointStore) -> None:
     @api.post("/notification-endpoints/<name>/replay")
     def replay_all(name: str) -> Response[str]:
         to = endpoints.require(api.customer_id(), unquote(name))
+        api.only_query()
         asked = EndpointReplay.parse(api.document(optional=True))
         replayed, after = outbox.replay_all(to, Status(asked.status), read_cursor(asked.cursor))
         return reply(202, {"replayed": replayed, "nextCursor": write_cursor(after)})

@@ -44,6 +44,7 @@ def add_routes(api: Api, orders: Orders) -> None:
 
     @api.post("/orders/<order_id>/cancel")
     def cancel(order_id: str) -> Response[str]:
+        api.no_options()
         return reply(202, view(orders.cancel(api.customer_id(), unquote(order_id))))
 
     @api.get("/orders")

@@ -17,7 +17,7 @@ from keyrelay.model import StrictInput
 from keyrelay.packages.package import Package
 from keyrelay.packages.service import Packages
 from keyrelay.packages.stock import PackageRef, Stock
-from keyrelay.text import declared_encoding
+from keyrelay.text import encoding_of
 
 MAX_KEYS_A_REQUEST = 10_000
 _MAX_UNPACKED_BYTES = 32 * 1024 * 1024
@@ -91,7 +91,7 @@ def _keys_in_body(api: Api, options: UploadQuery) -> tuple[list[str], dict[str, 
             raise InvalidInput("?where= and ?used= choose rows of a file; a JSON list has none")
         keys = KeyList.parse(api.document()).keys
     else:
-        options = options.but(encoding=options.encoding or declared_encoding(content_type))
+        options = options.but(encoding=options.encoding or encoding_of(data, content_type))
         file = KeyFile(io.BytesIO(data), options, max_unpacked_bytes=_MAX_UNPACKED_BYTES)
         try:
             keys = list(islice(file, MAX_KEYS_A_REQUEST + 1))

@@ -24,5 +24,6 @@ def add_routes(api: Api, path: str, vault: Vault[R], view: Callable[[R], View]) 
 
     @api.delete(f"{path}/<name>")
     def delete(name: str) -> Response[str]:
+        api.only_query()
         vault.delete(api.customer_id(), unquote(name))
         return reply(204)

@@ -10,7 +10,7 @@ from keyrelay.calls.request import OPERATIONS, Operation
 from keyrelay.errors import InvalidInput, Problem
 from keyrelay.fulfillments.message import operation_request
 from keyrelay.integrations.record import IntegrationRecord
-from keyrelay.model import Input, Reference, timestamp
+from keyrelay.model import Input, Reference, StrictInput, timestamp
 from keyrelay.paging import PageRequest
 from keyrelay.signing.keys import SigningKeys
 from keyrelay.signing.signature import ALGORITHM, matches
@@ -21,6 +21,10 @@ _WHICH = "licenseProviderDefinitionId"
 
 class Choice(Input):
     integration_id: Reference | None = Field(None, alias=_WHICH)
+
+
+class NewKey(Choice, StrictInput):
+    """Strict, because a caller who gives a secret or an algorithm would not get it."""
 
 
 class VerifyRequest(Choice):
@@ -35,6 +39,7 @@ def add_routes(api: Api, keys: SigningKeys) -> None:
 
     def integration(choice: Choice | None = None) -> IntegrationRecord:
         customer_id = api.customer_id()
+        api.only_query(_WHICH)
         named = {name for name in (api.query(_WHICH), choice and choice.integration_id) if name}
         if len(named) > 1:
             raise InvalidInput(Problem("differs between the query and the body", _WHICH))
@@ -48,7 +53,7 @@ def add_routes(api: Api, keys: SigningKeys) -> None:
 
     @api.post("/signing-keys")
     def create() -> Response[str]:
-        key, secret = keys.create(integration(Choice.parse(api.document(optional=True))))
+        key, secret = keys.create(integration(NewKey.parse(api.document(optional=True))))
         return reply(201, _view(key) | {"secret": secret})
 
     @api.get("/signing-keys")

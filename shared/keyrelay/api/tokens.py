@@ -27,7 +27,9 @@ def add_routes(api: Api, tokens: Tokens) -> None:
 
     @api.post("/customers/<customer_id>/tokens")
     def create(customer_id: str) -> Response[str]:
-        token, text = tokens.issue(customer(customer_id))
+        owner = customer(customer_id)
+        api.no_options()
+        token, text = tokens.issue(owner)
         return reply(201, view(token) | {"token": text})
 
     @api.get("/customers/<customer_id>/tokens")

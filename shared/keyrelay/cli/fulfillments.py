@@ -12,7 +12,7 @@ from keyrelay.cli.connection import Connection, connected
 from keyrelay.cli.orders import LINE_COLUMNS
 from keyrelay.cli.output import AsJson, note, print_json, print_table, progress
 from keyrelay.cli.remote import Remote, pages, route
-from keyrelay.errors import InvalidInput
+from keyrelay.errors import InvalidInput, Problem
 from keyrelay.text import shorten
 
 _INTEGRATION = "licenseProviderDefinitionId"
@@ -55,6 +55,8 @@ def submit(
             message = {"operationRequest": message}
     message |= {_INTEGRATION: integration} if integration else {}
     line = connection.api.call("POST", "/fulfillments", message)
+    for warning in line.get("warnings", ()):
+        note(f"warning: {file}: {Problem(**warning)}")
     if line["status"] not in ("PENDING", "CANCELED"):
         note("This line was submitted before. A repeat changes nothing, whatever else it says.")
     _follow(connection.api, line, seconds=timeout if wait else None, as_json=as_json)

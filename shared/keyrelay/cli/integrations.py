@@ -11,6 +11,7 @@ from keyrelay.cli.connection import Connection, connected
 from keyrelay.cli.output import AsJson, Yes, confirm, note, print_json, print_table
 from keyrelay.cli.positions import Positions
 from keyrelay.cli.remote import route
+from keyrelay.cli.variables import with_variables
 from keyrelay.errors import InvalidInput, Problem
 
 app = typer.Typer(no_args_is_help=True, help="Save, list and delete a stack's integrations.")
@@ -34,14 +35,17 @@ def apply(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Save an integration from a file. A credential that the file leaves out is kept."""
+    """Save an integration from a file. A credential that the file leaves out is kept.
+
+    ${NAME} in its address or its credentials is read from the environment.
+    """
     with files.about(file):
         document = (source := files.read_document(file)).parse_object()
         if not (name := integration_id or exactjson.as_text(document.get("id"))):
             raise InvalidInput("has no id; add one, or give --id")
     api, positions = connection.api, Positions(source.text)
     try:
-        saved = api.call("PUT", route("integrations", name), document)
+        saved = api.call("PUT", route("integrations", name), with_variables(document))
     except InvalidInput as error:
         placed = (positions.describe(file, p) if p.path else p.message for p in error.problems)
         raise InvalidInput(*placed) from None

@@ -12,11 +12,14 @@ from keyrelay.calls.request import OPERATIONS, Operation
 from keyrelay.cli import files
 from keyrelay.cli.output import AsJson, note, print_json, visible
 from keyrelay.cli.positions import Positions
+from keyrelay.cli.variables import with_variables, with_variables_at_hand
 from keyrelay.errors import InvalidInput, Problem
+from keyrelay.fulfillments.slips import slips
 from keyrelay.integrations import validation
 from keyrelay.integrations.model import Integration, require_partner
 from keyrelay.integrations.preview import preview_call, preview_reply, read_request
 from keyrelay.outbound.exchange import MAX_REPLY_BYTES, Reply
+from keyrelay.vault.credentials import forbidden_addresses
 
 _INTEGRATION = "The integration, in JSON or YAML."
 IntegrationArgument = Annotated[Path, typer.Argument(metavar="FILE", help=_INTEGRATION)]
@@ -30,9 +33,10 @@ def validate(file: IntegrationArgument, as_json: AsJson = False) -> None:
     try:
         document = files.read_document(file)
         text = document.text
-        integration, warnings = validation.validate(document.parse(), allow_private=True)
+        filled, unset = with_variables_at_hand(document.parse())
+        integration, warnings = validation.validate(filled, allow_private=True)
         if isinstance(integration, Integration):
-            found["warning"] = (*validation.forbidden_addresses(integration), *warnings)
+            found["warning"] = (*unset, *forbidden_addresses(integration), *warnings)
             _note_missing_templates(integration)
     except InvalidInput as error:
         found["error"] = error.problems
@@ -63,6 +67,8 @@ def render(
     with files.about(request):
         document = files.read_document(request).parse()
         parsed = read_request(document)
+    for slip in slips(document):
+        note(f"warning: {request}: {slip}")
     if secret_file:
         with files.about(secret_file):
             secret = files.read_secret(secret_file)
@@ -111,18 +117,18 @@ def extract(
 def to_json(file: IntegrationArgument) -> None:
     """Print a YAML file as the JSON that the API takes, credentials and all."""
     with files.about(file):
-        typer.echo(exactjson.dumps(files.read_document(file).parse()).encode())
+        typer.echo(exactjson.dumps(with_variables(files.read_document(file).parse())).encode())
 
 
 def _note_missing_templates(integration: Integration) -> None:
     if missing := [op for op in OPERATIONS if not template_name(integration, op)]:
-        revoking = ", and so will revoking a canceled order" if "cancel" in missing else ""
-        note(f"It has no template for {', '.join(missing)}. Those will fail{revoking}.")
+        note(f"It has no template for {', '.join(missing)}. Those will fail.")
 
 
 def _integration(path: Path) -> Integration:
     with files.about(path):
-        definition, _ = validation.validate(files.read_document(path).parse(), allow_private=True)
+        filled, _ = with_variables_at_hand(files.read_document(path).parse())
+        definition, _ = validation.validate(filled, allow_private=True)
         return require_partner(definition)
 
 

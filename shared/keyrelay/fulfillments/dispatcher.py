@@ -21,6 +21,7 @@ from keyrelay.fulfillments.fulfillment import Fulfillment
 from keyrelay.fulfillments.ledger import Change, Ledger, Step
 from keyrelay.fulfillments.message import FulfillmentMessage
 from keyrelay.fulfillments.notes import DeadLetter, Invalid, Message, Wake
+from keyrelay.fulfillments.slips import differences, slips
 from keyrelay.fulfillments.telemetry import Telemetry
 from keyrelay.fulfillments.work import MAX_INTERRUPTIONS, SECONDS_TO_RECORD, Status, lease_end
 from keyrelay.gates.gate import Gate
@@ -70,6 +71,8 @@ class Dispatcher:
         """Take the lease, unless the fulfillment is finished, waiting, held or another worker's."""
         if isinstance(message, FulfillmentMessage):
             case = self.ledger.store.case(Fulfillment.accept(message, now()))
+            ignored = slips(message.document) + differences(message.text, case.fulfillment)
+            self.telemetry.ignored_fields(case.fulfillment, ignored)
         else:
             licence = message.licence if isinstance(message, Wake) else None
             case = self.ledger.case(
@@ -152,8 +155,11 @@ class Dispatcher:
         attempt = Attempt.of(
             report, number=settled.attempts, started_at=claimed.updated_at, now=settled.updated_at
         )
+        insist_until = batch.deadline - 2
+        settled = self.ledger.store.write_overflow(settled, insist_until=insist_until)
         step = _as_holder(case, lambda held, now: held.unless_stopped(settled, now))
-        case = self.ledger.change(case, step, attempt=attempt, insist_until=batch.deadline - 2).case
+        case = self.ledger.change(case, step, attempt=attempt, insist_until=insist_until).case
+        self.ledger.store.delete_overflow(claimed)
         self.telemetry.attempt(case.fulfillment, attempt)
         if self._gate(claimed, batch).learn(claimed, report):
             self.telemetry.breaker_opened(claimed)

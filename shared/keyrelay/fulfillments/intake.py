@@ -3,10 +3,12 @@
 from dataclasses import KW_ONLY
 
 from keyrelay import batches, exactjson
+from keyrelay.errors import Problem
 from keyrelay.frozen import frozen
 from keyrelay.fulfillments.fulfillment import Fulfillment, Line
 from keyrelay.fulfillments.ledger import Ledger
 from keyrelay.fulfillments.message import FulfillmentMessage, unwrap
+from keyrelay.fulfillments.slips import differences, slips
 from keyrelay.fulfillments.work import Status
 from keyrelay.model import now
 from keyrelay.paging import Page, PageRequest
@@ -30,12 +32,16 @@ class Selection:
 class Intake:
     ledger: Ledger
 
-    def submit(self, customer_id: str, text: str) -> Fulfillment:
-        document = unwrap(text)
-        if isinstance(document, dict):
-            document = document | {"customerId": customer_id}
+    def submit(self, customer_id: str, text: str) -> tuple[Fulfillment, list[Problem]]:
+        """The fulfillment, with a warning for each part of the message that is ignored."""
+        given = unwrap(text)
+        document = given | {"customerId": customer_id} if isinstance(given, dict) else given
         message = FulfillmentMessage.parse(exactjson.dumps(document), document)
-        return self.ledger.accept(Fulfillment.accept(message, now()))
+        fulfillment = self.ledger.accept(Fulfillment.accept(message, now()))
+        warnings = slips(document) + differences(message.text, fulfillment)
+        if exactjson.as_text(given.get("customerId")) not in ("", customer_id):
+            warnings.append(Problem("is ignored, as the token is another customer's", "customerId"))
+        return fulfillment, warnings
 
     def page(self, customer_id: str, selection: Selection, request: PageRequest) -> Page[Line]:
         return self.ledger.store.page(customer_id, selection.status, request).only(selection.has)

@@ -28,6 +28,8 @@ class FulfillmentMessage:
     request: OperationRequest
     text: str
     """As it arrived."""
+    document: dict[str, Any]
+    """The same, parsed and out of its envelope."""
 
     @classmethod
     def parse(cls, text: str, document: object) -> Self:
@@ -46,7 +48,7 @@ class FulfillmentMessage:
             problems += error.problems
         if problems:
             raise InvalidInput(*problems)
-        return cls(heading, request, text)
+        return cls(heading, request, text, document)
 
     @property
     def fulfillment_id(self) -> str:

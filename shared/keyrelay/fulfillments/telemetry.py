@@ -1,5 +1,6 @@
 """One wide log line an attempt, and its metrics. A partner's text and the bodies stay out."""
 
+from keyrelay.errors import Problem
 from keyrelay.frozen import frozen
 from keyrelay.fulfillments.attempt import Attempt
 from keyrelay.fulfillments.fulfillment import Line
@@ -28,6 +29,13 @@ class Telemetry:
         if cause and cause.permanent:
             values[Metric.PERMANENT_ERRORS] = 1
         self.metrics.emit(values)
+
+    def ignored_fields(self, line: Line, warnings: list[Problem]) -> None:
+        """A queue gives its sender no reply, so the log is where a slip is told."""
+        if warnings:
+            logger.warning(
+                "fields ignored", extra=_ids(line) | {"warnings": list(map(str, warnings))}
+            )
 
     def held(self, line: Line) -> None:
         fields = {"held_by": line.hold and line.hold.by, "retry_at": line.due_at}

@@ -108,6 +108,10 @@ class Integration(StrictInput):
     )
 
     @property
+    def address(self) -> tuple[str, str]:
+        return "baseUrl", self.base_url
+
+    @property
     def breaker(self) -> CircuitBreaker:
         return self.circuit_breaker or _DEFAULT_BREAKER
 

@@ -1,17 +1,20 @@
 """Save a customer's integrations."""
 
+from collections.abc import Iterable
 from dataclasses import KW_ONLY
 
 from keyrelay import exactjson
 from keyrelay.aws.packages import PackageStore
 from keyrelay.errors import Problem
 from keyrelay.frozen import frozen
+from keyrelay.integrations.advice import missing_signing_key
 from keyrelay.integrations.model import Definition, Integration, PackageIntegration
 from keyrelay.integrations.record import IntegrationRecord
 from keyrelay.integrations.validation import validate
 from keyrelay.names import check_name
 from keyrelay.packages.stock import PackageRef
 from keyrelay.vault import credentials
+from keyrelay.vault.record import Slot
 from keyrelay.vault.vault import Vault
 
 
@@ -32,18 +35,32 @@ class Integrations:
         def edit(record: IntegrationRecord) -> IntegrationRecord:
             saved = _partner(record.integration) if record.definition else None
             credentials.check_kept(_partner(integration), saved)
-            return record.but(definition=exactjson.dumps(integration.as_json()), warnings=warnings)
+            moved = _signs_for_another(record, _partner(integration), saved)
+            definition = exactjson.dumps(integration.as_json())
+            return record.but(definition=definition, warnings=(*moved, *warnings))
 
         record = self.vault.store.get_or_blank(customer_id, integration_id)
         return self.vault.change(record, credentials.changes(_partner(integration)), edit)
 
     def warnings(self, record: IntegrationRecord) -> tuple[Problem, ...]:
-        """Those of its last save. Whether its key package exists can change, so that is read."""
+        """Those of its last save, and those about a signing key or a package that is missing."""
         if not isinstance(integration := record.integration, PackageIntegration):
-            return record.warnings
+            return (*signing_warnings(integration, record), *record.warnings)
         if self.packages.get(PackageRef(record.customer_id, integration.key_package_id)):
             return ()
         return (Problem("no key package has this id yet", "keyPackageId"),)
+
+
+def signing_warnings(integration: Integration, saved: IntegrationRecord) -> Iterable[Problem]:
+    return () if Slot.SIGNING_KEY in saved.secrets else missing_signing_key(integration)
+
+
+def _signs_for_another(
+    record: IntegrationRecord, integration: Integration | None, saved: Integration | None
+) -> list[Problem]:
+    if Slot.SIGNING_KEY not in record.secrets or not integration:
+        return []
+    return credentials.signing_key_warnings(integration, saved)
 
 
 def _partner(definition: Definition) -> Integration | None:

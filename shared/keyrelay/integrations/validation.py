@@ -1,6 +1,5 @@
 """Everything that can be known about an integration before a buyer depends on it."""
 
-from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import replace
 from typing import Any
@@ -9,16 +8,16 @@ from pydantic import ValidationError
 
 from keyrelay import exactjson
 from keyrelay.calls.build import MalformedCall, build_call
-from keyrelay.calls.extracted import STANDARD_NAMES
 from keyrelay.calls.plan import CallPlan, compile_plan, template_name
 from keyrelay.calls.request import OPERATIONS, Operation
 from keyrelay.documents import without_keys
 from keyrelay.errors import InvalidInput, Problem, TooLarge, nearest
+from keyrelay.integrations.advice import advice
 from keyrelay.integrations.model import Definition, Integration, PackageIntegration, TemplateName
 from keyrelay.integrations.samples import sample_request
 from keyrelay.integrations.signed_fields import check_signing, unsent_fields
 from keyrelay.model import invalid_input, location
-from keyrelay.vault import credentials
+from keyrelay.vault.credentials import forbidden_addresses
 
 MAX_INTEGRATION_BYTES = 256 * 1024
 MAX_WARNINGS = 50
@@ -38,16 +37,12 @@ def validate(document: object, *, allow_private: bool) -> tuple[Definition, tupl
         return PackageIntegration.parse({k: v for k, v in document.items() if v is not None}), ()
     integration = _parse(document)
     errors = [] if allow_private else list(forbidden_addresses(integration))
-    warnings = list(_oddities(integration))
+    warnings: list[Problem] = []
     for name in _names(integration):
         _check_template(integration, name, errors, warnings)
     if errors:
         raise InvalidInput(*dict.fromkeys(errors))
-    return integration, tuple(dict.fromkeys(warnings))[:MAX_WARNINGS]
-
-
-def forbidden_addresses(integration: Integration) -> Iterator[Problem]:
-    return credentials.forbidden_addresses(integration, {"baseUrl": integration.base_url})
+    return integration, tuple(dict.fromkeys([*advice(integration), *warnings]))[:MAX_WARNINGS]
 
 
 def _names(integration: Integration) -> list[TemplateName]:
@@ -131,11 +126,3 @@ def _try_samples(
                 if not any(p.path == problem.path and problem.message in p.message for p in found):
                     message = f"{problem.message} (for a {operation} request with {fields})"
                     found.append(replace(problem, message=message))
-
-
-def _oddities(integration: Integration) -> Iterator[Problem]:
-    for name, template in integration.templates.items():
-        for key in template.response_paths:
-            if key not in STANDARD_NAMES and (meant := nearest(key, STANDARD_NAMES, cutoff=0.9)):
-                message = f'is stored as additional data; did you mean "{meant}"?'
-                yield Problem(message, f"templates.{name}.responsePaths.{key}")

@@ -1,7 +1,8 @@
 """The events that can be published, and the shape of each.
 
 `catalogue.json` maps an event to its rows, and a row to its payload. A field's type ends in `[]`
-for a list, and in `!` when it is required.
+for a list, and in `!` when it is required. Nexway's own samples spell some events otherwise than
+its catalogue does, and `otherNames` has those.
 """
 
 import json
@@ -20,7 +21,10 @@ _MOST_PROBLEMS = 100
 
 _SCALARS: dict[str, tuple[str, Callable[[Any], bool]]] = {
     "boolean": ("true or false", lambda value: type(value) is bool),
-    "date-time": ("an ISO 8601 time", lambda value: type(value) is str and bool(instant(value))),
+    "date-time": (
+        "an ISO 8601 time, or epoch milliseconds",
+        lambda value: type(value) in (str, int) and bool(instant(str(value))),
+    ),
     "integer": ("a whole number", lambda value: type(value) is int),
     "number": ("a number", lambda value: type(value) in (int, Decimal)),
     "object": ("an object", lambda value: type(value) is dict),
@@ -32,6 +36,14 @@ _SCALARS: dict[str, tuple[str, Callable[[Any], bool]]] = {
 def catalogue() -> Document:
     data: Document = json.loads(Path(__file__).with_suffix(".json").read_bytes())
     return data
+
+
+def event_names() -> list[str]:
+    return [*catalogue()["events"], *catalogue()["otherNames"]]
+
+
+def usual_name(event: str) -> str:
+    return str(catalogue()["otherNames"].get(event, event))
 
 
 def rows() -> Iterator[dict[str, str]]:
@@ -52,7 +64,8 @@ def check(document: object) -> tuple[str, list[Problem]]:
     if problems := base.missing + base.wrong:
         raise InvalidInput(*problems)
     event = _known_event(document["subject"], document["type"])
-    payloads = [catalogue()["payloads"][name] for name in catalogue()["events"][event].values()]
+    names = catalogue()["events"][usual_name(event)].values()
+    payloads = [catalogue()["payloads"][name] for name in names]
     walk = _Walk()
     walk.fields(document, max(payloads, key=lambda fields: len(fields.keys() & document)), "")
     if walk.wrong:
@@ -68,9 +81,10 @@ def conforming(value: object, type_name: str) -> Document:
 
 
 def _known_event(subject: str, kind: str) -> str:
-    kinds = {row["type"] for row in rows() if row["subject"] == subject}
+    known = [name.split(".", 1) for name in event_names()]
+    kinds = {known_kind for known_subject, known_kind in known if known_subject == subject}
     if not kinds:
-        hint = did_you_mean(subject, sorted({row["subject"] for row in rows()}))
+        hint = did_you_mean(subject, sorted({name for name, _ in known}))
         raise InvalidInput(Problem(f'unknown subject "{shorten(subject, 100)}"{hint}', "subject"))
     if kind not in kinds:
         unknown = f'unknown event "{subject}.{shorten(kind, 100)}"'

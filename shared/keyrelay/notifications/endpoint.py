@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Field, StrictBool, StringConstraints
 
 from keyrelay.errors import InvalidInput
 from keyrelay.model import Instant, Model, Number, Shortest, StrictInput
+from keyrelay.notifications.catalogue import usual_name
 from keyrelay.notifications.schemes import SCHEMES, Scheme, SchemeName
 from keyrelay.outbound.auth import Auth, Certificate, ClientCertificate, SharedSecret
 from keyrelay.outbound.fields import Headers, Timeout, Url
@@ -57,6 +58,10 @@ class Endpoint(StrictInput):
     """How long it may fail, with no success, before a used-up schedule disables it."""
 
     @property
+    def address(self) -> tuple[str, str]:
+        return "url", self.url
+
+    @property
     def format(self) -> Scheme:
         return SCHEMES[self.scheme]
 
@@ -71,7 +76,8 @@ class Endpoint(StrictInput):
 def selects(pattern: str, event: str, scheme: Scheme) -> bool:
     expression = ".*".join(map(re.escape, pattern.split("*")))
     own_name = scheme.name_of(event)
-    return own_name is not None and any(re.fullmatch(expression, n) for n in (event, own_name))
+    names = event, usual_name(event), own_name or ""
+    return own_name is not None and any(re.fullmatch(expression, name) for name in names)
 
 
 class Disabled(Model):

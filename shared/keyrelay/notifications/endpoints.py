@@ -10,7 +10,7 @@ from keyrelay.errors import Conflict, InvalidInput, Problem, TooLarge, did_you_m
 from keyrelay.frozen import frozen
 from keyrelay.model import now
 from keyrelay.names import check_name
-from keyrelay.notifications.catalogue import catalogue
+from keyrelay.notifications.catalogue import event_names
 from keyrelay.notifications.endpoint import (
     MAX_ENDPOINTS,
     Disabled,
@@ -55,11 +55,13 @@ class Endpoints:
 
         def edit(record: EndpointRecord) -> EndpointRecord:
             _require_same_fit(record, endpoint, fits=fits)
-            credentials.check_kept(endpoint, record.endpoint if record.definition else None)
+            saved = record.endpoint if record.definition else None
+            credentials.check_kept(endpoint, saved)
+            moved = [] if secret else credentials.signing_key_warnings(endpoint, saved)
             disabled = record.disabled or Disabled(reason="REQUESTED", at=now())
             return record.but(
                 definition=exactjson.dumps(endpoint.as_json()),
-                warnings=tuple(warnings),
+                warnings=(*moved, *warnings),
                 created_at=record.created_at if record.definition else now(),
                 failing_since=None,
                 disabled=None if endpoint.enabled else disabled,
@@ -86,7 +88,7 @@ class Endpoints:
         endpoint = Endpoint.parse(document)
         errors = list(_unknown_events(endpoint))
         if not self.allow_private:
-            errors += credentials.forbidden_addresses(endpoint, {"url": endpoint.url})
+            errors += credentials.forbidden_addresses(endpoint)
         if errors:
             raise InvalidInput(*errors)
         warnings = _check_secret(endpoint, endpoint.given_secret)
@@ -116,7 +118,7 @@ def _check_secret(endpoint: Endpoint, secret: str | None) -> list[Problem]:
 
 def _unknown_events(endpoint: Endpoint) -> Iterator[Problem]:
     events, schemes = (
-        [*catalogue()["events"], TEST],
+        [*event_names(), TEST],
         (SCHEMES["standard-webhooks"], endpoint.format),
     )
     if not endpoint.events:
@@ -133,7 +135,7 @@ def _within_its_scheme(endpoint: Endpoint, warnings: list[Problem]) -> Endpoint:
     scheme, delays = endpoint.format, endpoint.retry.delays_seconds
     named = f"the {endpoint.scheme} scheme"
     for index, pattern in enumerate(endpoint.events):
-        if not any(selects(pattern, event, scheme) for event in (*catalogue()["events"], TEST)):
+        if not any(selects(pattern, event, scheme) for event in (*event_names(), TEST)):
             warnings.append(Problem(f"{named} has no such event to send", f"events[{index}]"))
     if endpoint.timeout_seconds > scheme.longest_timeout:
         message = f"was lowered to the {scheme.longest_timeout} s of {named}"

@@ -7,7 +7,7 @@ from pydantic import TypeAdapter
 
 from keyrelay import __version__
 from keyrelay.api.base import DEFAULT_LIMIT
-from keyrelay.notifications.catalogue import rows
+from keyrelay.notifications.catalogue import event_names
 from keyrelay.openapi import replies
 from keyrelay.openapi.operations import MESSAGE, NOTIFICATION, OPERATIONS, WEBHOOK, Operation
 from keyrelay.paging import MAX_LIMIT
@@ -141,9 +141,10 @@ def _not_null(schema: Schema) -> Schema:
 
 
 def _notification() -> Schema:
+    events = [name.split(".", 1) for name in event_names()]
     properties = {
-        "subject": {"enum": sorted({row["subject"] for row in rows()})},
-        "type": {"enum": sorted({row["type"] for row in rows()})},
+        "subject": {"enum": sorted({subject for subject, _ in events})},
+        "type": {"enum": sorted({kind for _, kind in events})},
         "objectId": _TEXT | {"minLength": 1},
         "eventDate": _TEXT | {"format": "date-time"},
     }

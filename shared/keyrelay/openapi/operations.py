@@ -119,7 +119,7 @@ OPERATIONS: dict[str, list[Operation]] = {
         ),
     ],
     "Fulfillments": [
-        _Op("POST /fulfillments", "Submit a paid line", r.Fulfillment, status=202, body=MESSAGE),
+        _Op("POST /fulfillments", "Submit a paid line", r.Accepted, status=202, body=MESSAGE),
         _Op(
             "GET /fulfillments",
             "List fulfillments",

@@ -114,6 +114,11 @@ class Fulfillment(_Line):
     attempts: list[Attempt]
 
 
+class Accepted(Fulfillment):
+    warnings: list[Problem]
+    """The parts of the message that are ignored, though they were probably meant to count."""
+
+
 class Buyer(Reply):
     id: str | None = None
     email: str | None = None
@@ -233,6 +238,8 @@ class Catalogue(Reply):
     items: list[CatalogueRow]
     next_cursor: None
     base: dict[str, str]
+    other_names: dict[str, str]
+    """Further spellings of some events, each with the event that it stands for."""
     payloads: dict[str, dict[str, str]]
     types: dict[str, dict[str, str]]
 

@@ -1,5 +1,6 @@
 """How a destination wants to be authenticated. Each kind has one secret, which is never dumped."""
 
+import re
 import ssl
 from typing import Annotated, Literal, Self
 
@@ -20,11 +21,17 @@ from keyrelay.outbound import tls
 from keyrelay.outbound.fields import HeaderName, Url
 
 _MAX_SECRET_BYTES = 16 * 1024
+# A variable that nothing has filled in, or the mask that stood for the secret somewhere.
+_PLACEHOLDER = re.compile(
+    r"\$\{.+\}|\{\{.+\}\}|\$[A-Z]+(_[A-Z0-9]+)+|%[A-Z]+(_[A-Z0-9]+)+%|\[redacted\]|[*•]{4,}"
+)
 
 
 def _secret(value: SecretStr) -> SecretStr:
     if len(value.get_secret_value().encode()) > _MAX_SECRET_BYTES:
         raise InvalidInput(f"must be at most {_MAX_SECRET_BYTES:,} bytes")
+    if _PLACEHOLDER.fullmatch(value.get_secret_value().strip()):
+        raise InvalidInput("is a placeholder; give the secret itself, or leave it out to keep it")
     return value
 
 

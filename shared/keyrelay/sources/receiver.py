@@ -109,9 +109,9 @@ class Receiver:
             "lineItemCount": instruction.line_item_count,
         }
         heading = Heading.parse(envelope)
-        text = exactjson.dumps(envelope | {"operationRequest": request.fields})
-        check_size(text)
-        fulfillment = Fulfillment.accept(FulfillmentMessage(heading, request, text), now())
+        whole = envelope | {"operationRequest": request.fields}
+        check_size(text := exactjson.dumps(whole))
+        fulfillment = Fulfillment.accept(FulfillmentMessage(heading, request, text, whole), now())
         unmapped = None if integration_id else instruction.product_names
         return fulfillment.but(source_id=record.id, unmapped=unmapped)
 

@@ -19,6 +19,10 @@ class Access(Protocol):
     """What an integration and a notification endpoint both say about reaching their server."""
 
     @property
+    def address(self) -> tuple[str, str]:
+        """The key under which its URL is written, and the URL."""
+
+    @property
     def auth(self) -> Auth | None: ...
     @property
     def client_certificate(self) -> ClientCertificate | None: ...
@@ -28,10 +32,8 @@ class Access(Protocol):
     def timeout_seconds(self) -> float: ...
 
 
-def forbidden_addresses(access: Access, urls: dict[str, str]) -> Iterator[Problem]:
-    """Among these URLs, by their paths, and that of its OAuth tokens."""
-    token_url = {"auth.tokenUrl": access.auth.token_url} if isinstance(access.auth, OAuth2) else {}
-    for path, url in (urls | token_url).items():
+def forbidden_addresses(access: Access) -> Iterator[Problem]:
+    for path, url in _urls(access).items():
         if objection := guard.objection(url):
             yield Problem(objection, path)
 
@@ -50,15 +52,51 @@ def changes(access: Access | None) -> dict[Slot, str | None]:
 
 
 def check_kept(access: Access | None, saved: Access | None) -> None:
-    """A secret can be left out only where the saved one still belongs."""
-    auth, certificate = (access.auth, access.client_certificate) if access else (None, None)
-    if auth and auth.secret is None and not (saved and type(saved.auth) is type(auth)):
-        key = type(auth).model_fields["secret"].alias
-        raise InvalidInput(Problem("is required, as none is stored yet", f"auth.{key}"))
-    is_saved = saved and saved.client_certificate == certificate
-    if certificate and certificate.secret is None and not is_saved:
-        message = "is required with a new certificate"
-        raise InvalidInput(Problem(message, "clientCertificate.privateKey"))
+    """A secret can be left out only where the saved one still belongs.
+
+    Whoever can save settings cannot read a secret, and must not get it by naming their own server.
+    """
+    if not access:
+        return
+    auth, certificate, problems = access.auth, access.client_certificate, []
+    moved = _moved(access, saved) if saved else None
+    again = f"must be given again, as {moved} names another server; a stored secret stays behind"
+    if auth and auth.secret is None:
+        path = f"auth.{type(auth).model_fields['secret'].alias}"
+        if not saved or type(saved.auth) is not type(auth):
+            problems.append(Problem("is required, as none is stored yet", path))
+        elif moved:
+            problems.append(Problem(again, path))
+    if certificate and certificate.secret is None:
+        path = "clientCertificate.privateKey"
+        if not saved or saved.client_certificate != certificate:
+            problems.append(Problem("is required with a new certificate", path))
+        elif moved:
+            problems.append(Problem(again, path))
+    if problems:
+        raise InvalidInput(*problems)
+
+
+def signing_key_warnings(access: Access, saved: Access | None) -> list[Problem]:
+    """For a signing key that is kept. It is never sent, so it need not be given again."""
+    path, url = access.address
+    if saved and guard.origin(url) == guard.origin(saved.address[1]):
+        return []
+    message = "the server has changed, and the signing secret has not; if it has a new owner"
+    return [Problem(f"{message}, replace the secret", path)]
+
+
+def _urls(access: Access) -> dict[str, str]:
+    """Each URL that gets a credential, or a token that was fetched with one, by its path."""
+    token_url = {"auth.tokenUrl": access.auth.token_url} if isinstance(access.auth, OAuth2) else {}
+    return dict([access.address]) | token_url
+
+
+def _moved(access: Access, saved: Access) -> str | None:
+    """The path of the first URL whose scheme, host or port is not the saved one's."""
+    before = {path: guard.origin(url) for path, url in _urls(saved).items()}
+    urls = _urls(access).items()
+    return next((path for path, url in urls if guard.origin(url) != before.get(path)), None)
 
 
 def destination(vault: "Vault[R]", record: R, access: Access) -> Destination:

@@ -1,0 +1,49 @@
+"""Fill `${NAME}` in an integration's address and credentials from the environment."""
+
+import os
+import re
+from typing import Any
+
+from keyrelay.errors import InvalidInput, Problem
+
+# Templates and headers are stored in the table and shown again, so no secret may reach them.
+_FILLED = ("baseUrl", "auth", "clientCertificate", "caCertificate")
+_VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_][A-Za-z0-9_]*)\}")
+
+
+def with_variables(document: Any) -> Any:
+    """`$${NAME}` stands for the text `${NAME}`. A variable that is not set is an error."""
+    filled, unset = _fill_all(document)
+    if unset:
+        raise InvalidInput(*unset)
+    return filled
+
+
+def with_variables_at_hand(document: Any) -> tuple[Any, list[Problem]]:
+    """For checking a file where its secrets are not set: those are left out, with a warning."""
+    filled, unset = _fill_all(document)
+    secrets = ("password", "token", "value", "clientSecret", "privateKey")
+    if needed := [problem for problem in unset if problem.path.split(".")[-1] not in secrets]:
+        raise InvalidInput(*needed)
+    return filled, unset
+
+
+def _fill_all(document: Any) -> tuple[Any, list[Problem]]:
+    unset: list[Problem] = []
+
+    def fill(value: Any, path: str) -> Any:
+        if isinstance(value, dict):
+            return {key: fill(member, f"{path}.{key}") for key, member in value.items()}
+        if not isinstance(value, str):
+            return value
+        names = [name for escape, name in _VARIABLE.findall(value) if not escape]
+        if missing := [name for name in names if not os.environ.get(name)]:
+            unset.append(Problem(f"the environment variable {missing[0]} is not set", path))
+            return None
+        return _VARIABLE.sub(
+            lambda found: found[0][1:] if found[1] else os.environ[found[2]], value
+        )
+
+    if not isinstance(document, dict):
+        return document, unset
+    return {k: fill(v, k) if k in _FILLED else v for k, v in document.items()}, unset

@@ -1,0 +1,97 @@
+"""Warnings about an integration that can be saved, but that will let a buyer down later."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+
+from keyrelay.calls.build import build_call
+from keyrelay.calls.extracted import DELIVERABLE_NAMES, STANDARD_NAMES
+from keyrelay.calls.plan import compile_plan, template_name
+from keyrelay.calls.request import Operation
+from keyrelay.errors import InvalidInput, Problem, nearest
+from keyrelay.integrations import defaults
+from keyrelay.integrations.model import Integration
+from keyrelay.integrations.samples import sample_request
+
+_VARIABLE = re.compile(r"\$\{\w+\}")
+
+
+def advice(integration: Integration) -> Iterator[Problem]:
+    """For an integration whose templates compile."""
+    yield from _misspelt_names(integration)
+    yield from _variables(integration)
+    yield from _about_creating(integration)
+    yield from _about_revoking(integration)
+
+
+def missing_signing_key(integration: Integration) -> Iterator[Problem]:
+    """For an integration that has no signing key."""
+    message = "every signed call fails until this integration has a signing key; create one"
+    for name, template in integration.templates.items():
+        if template.signature_definition and template.signature_definition.enabled:
+            yield Problem(message, f"templates.{name}.signatureDefinition")
+            return
+
+
+def _misspelt_names(integration: Integration) -> Iterator[Problem]:
+    for name, template in integration.templates.items():
+        for key in template.response_paths:
+            if key not in STANDARD_NAMES and (meant := nearest(key, STANDARD_NAMES, cutoff=0.9)):
+                message = f'is stored as additional data; did you mean "{meant}"?'
+                yield Problem(message, f"templates.{name}.responsePaths.{key}")
+
+
+def _variables(integration: Integration) -> Iterator[Problem]:
+    texts = {"baseUrl": integration.base_url}
+    texts |= {f"httpHeaders.{key}": text for key, text in integration.http_headers.items()}
+    for name, template in integration.templates.items():
+        texts[f"templates.{name}.urlComplement"] = template.url_complement
+        texts[f"templates.{name}.bodyTemplate"] = template.body_template or ""
+        texts |= {f"templates.{name}.httpHeaders.{k}": v for k, v in template.http_headers.items()}
+    for path, text in texts.items():
+        if variable := _VARIABLE.search(text):
+            yield Problem(f"{variable[0]} is sent as it stands; a secret belongs in auth", path)
+
+
+def _about_creating(integration: Integration) -> Iterator[Problem]:
+    if not (name := template_name(integration, "create")):
+        yield Problem("has no create and no fallback, so every purchase fails", "templates")
+        return
+    paths = (integration.templates or defaults.TEMPLATES)[name].response_paths
+    if any(path.required for path in paths.values()):
+        return
+    risk = "so an empty 200 completes an order with no key"
+    if name in integration.templates:
+        remedy = "make activationCode required" + (" in a create" if name == "fallback" else "")
+        yield Problem(f"none is required, {risk}; {remedy}", f"templates.{name}.responsePaths")
+    else:
+        remedy = "write your own, and make the create's activationCode required"
+        yield Problem(f"the default ones require nothing, {risk}; {remedy}", "templates")
+
+
+def _about_revoking(integration: Integration) -> Iterator[Problem]:
+    result = "so a refunded order's licence cannot be revoked"
+    if not (name := template_name(integration, "cancel")):
+        yield Problem(f"has no cancel and no fallback, {result}", "templates")
+        return
+    if name not in integration.templates:
+        return
+    for key, path in integration.templates[name].response_paths.items():
+        if path.required and key in DELIVERABLE_NAMES:
+            message = "is required of a cancel's reply too, which fails unless it holds one"
+            here = f"templates.{name}.responsePaths.{key}"
+            yield Problem(f"{message}; require it in a create only", here)
+    with suppress(InvalidInput):  # What fails for the samples has a warning of its own.
+        if _sample_call(integration, "cancel") == _sample_call(integration, "create"):
+            message = "makes the same call for a cancel as for a create, so a refund may issue"
+            yield Problem(f"{message} another licence; use .Operation", f"templates.{name}")
+
+
+def _sample_call(integration: Integration, operation: Operation) -> object:
+    if not (name := template_name(integration, operation)):
+        return None
+    # A cancel brings its create's keys, and a create has none yet.
+    request = sample_request(operation, full=True)
+    request = request.but(additionalData={}) if operation == "create" else request
+    built = build_call(compile_plan(integration, name), request, secret=None, idempotency_key="")
+    return built.call.url, built.call.headers, built.call.body
