@@ -1,7 +1,5 @@
 """Every route of the HTTP API that takes a token, but those for signing keys."""
 
-import keyrelay.startup
-
 from datetime import timedelta
 from typing import Any
 
@@ -22,32 +20,32 @@ from keyrelay.api import (
 )
 from keyrelay.api.base import Api
 from keyrelay.aws.clients import Clients
-from keyrelay.aws.deliveries import DeliveryStore
-from keyrelay.aws.endpoints import EndpointStore
-from keyrelay.aws.fulfillments import FulfillmentStore
-from keyrelay.aws.gates import GateStore
-from keyrelay.aws.integrations import IntegrationStore
-from keyrelay.aws.orders import OrderStore
-from keyrelay.aws.packages import PackageStore
 from keyrelay.aws.queues import Queue
 from keyrelay.aws.secrets import Secrets
-from keyrelay.aws.sources import SourceStore
-from keyrelay.aws.stock import StockStore
 from keyrelay.aws.table import Table
-from keyrelay.aws.tokens import TokenStore
-from keyrelay.fulfillments.intake import Intake
-from keyrelay.fulfillments.ledger import Ledger
+from keyrelay.dispatch.erasure import Eraser
+from keyrelay.dispatch.gate_store import GateStore
 from keyrelay.integrations.service import Integrations
-from keyrelay.logs import logger
+from keyrelay.integrations.store import IntegrationStore
+from keyrelay.notifications.delivery_store import DeliveryStore
+from keyrelay.notifications.endpoint_store import EndpointStore
 from keyrelay.notifications.endpoints import Endpoints
 from keyrelay.notifications.outbox import Outbox
-from keyrelay.orders.erasure import Eraser
+from keyrelay.orders.fulfillment_store import FulfillmentStore
+from keyrelay.orders.fulfillments import Ledger
+from keyrelay.orders.intake import Intake
+from keyrelay.orders.order_store import OrderStore
 from keyrelay.orders.service import Orders
 from keyrelay.packages.lookup import Lookup
+from keyrelay.packages.package_store import PackageStore
 from keyrelay.packages.service import Packages
-from keyrelay.settings import Settings
+from keyrelay.packages.stock_store import StockStore
+from keyrelay.runtime.logs import logger
+from keyrelay.runtime.settings import Settings
 from keyrelay.sources.service import Sources
+from keyrelay.sources.store import SourceStore
 from keyrelay.tokens.service import Tokens
+from keyrelay.tokens.store import TokenStore
 from keyrelay.vault.vault import Vault
 
 
@@ -78,7 +76,7 @@ api = Api(TokenStore(table))
 tokens.add_routes(api, Tokens(TokenStore(table)))
 integrations.add_routes(
     api,
-    Integrations(vault=vault, packages=key_packages.store, allow_private=allow_private),
+    Integrations(vault=vault, has_package=key_packages.store.exists, allow_private=allow_private),
     GateStore(table),
 )
 fulfillments.add_routes(api, Intake(ledger))
@@ -92,7 +90,6 @@ endpoints.add_routes(
 )
 notifications.add_routes(api, outbox, EndpointStore(table))
 sources.add_routes(api, Sources(Vault(SourceStore(table), secrets), IntegrationStore(table)))
-keyrelay.startup.finish()
 
 
 @logger.inject_lambda_context(log_event=False)

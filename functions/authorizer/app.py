@@ -1,20 +1,17 @@
 """Tell API Gateway whose token a request carries."""
 
-import keyrelay.startup
-
 from typing import Any
 
 from aws_lambda_powertools.utilities.typing import LambdaContext
 
 from keyrelay.aws.clients import Clients
 from keyrelay.aws.table import Table
-from keyrelay.aws.tokens import TokenStore
-from keyrelay.logs import logger
-from keyrelay.settings import Settings
+from keyrelay.runtime.logs import logger
+from keyrelay.runtime.settings import Settings
 from keyrelay.tokens.service import Tokens
+from keyrelay.tokens.store import TokenStore
 
 tokens = Tokens(TokenStore(Table(Clients(), Settings.from_environment().table_name)))
-keyrelay.startup.finish()
 
 
 @logger.inject_lambda_context(log_event=False)

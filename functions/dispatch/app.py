@@ -1,7 +1,5 @@
 """Deliver the fulfillments on the fulfillment queue and the retry queue."""
 
-import keyrelay.startup
-
 import time
 from datetime import timedelta
 from typing import Any
@@ -10,28 +8,28 @@ from aws_lambda_powertools.utilities.batch.types import PartialItemFailureRespon
 from aws_lambda_powertools.utilities.typing import LambdaContext
 
 from keyrelay.aws.clients import Clients
-from keyrelay.aws.fulfillments import FulfillmentStore
-from keyrelay.aws.gates import GateStore
-from keyrelay.aws.integrations import IntegrationStore
-from keyrelay.aws.packages import PackageStore
 from keyrelay.aws.queues import Queue
 from keyrelay.aws.secrets import Secrets
-from keyrelay.aws.sources import SourceStore
-from keyrelay.aws.stock import StockStore
 from keyrelay.aws.table import Table
-from keyrelay.batches import sqs_response
-from keyrelay.calls.caller import Caller
-from keyrelay.fulfillments.batch import start_batch
-from keyrelay.fulfillments.dispatcher import Dispatcher
-from keyrelay.fulfillments.ledger import Ledger
-from keyrelay.fulfillments.telemetry import Telemetry
-from keyrelay.logs import logger
-from keyrelay.metrics import Metrics
+from keyrelay.dispatch.batch import start_batch
+from keyrelay.dispatch.dispatcher import Dispatcher
+from keyrelay.dispatch.gate_store import GateStore
+from keyrelay.dispatch.telemetry import Telemetry
+from keyrelay.integrations.calls.caller import Caller
+from keyrelay.integrations.store import IntegrationStore
+from keyrelay.orders.fulfillment_store import FulfillmentStore
+from keyrelay.orders.fulfillments import Ledger
 from keyrelay.outbound.client import Client
 from keyrelay.outbound.sender import Sender
 from keyrelay.packages.dispenser import Dispenser
+from keyrelay.packages.package_store import PackageStore
 from keyrelay.packages.reservations import Reservations
-from keyrelay.settings import Settings
+from keyrelay.packages.stock_store import StockStore
+from keyrelay.runtime.batches import sqs_response
+from keyrelay.runtime.logs import logger
+from keyrelay.runtime.metrics import Metrics
+from keyrelay.runtime.settings import Settings
+from keyrelay.sources.store import SourceStore
 from keyrelay.vault.vault import Vault
 
 
@@ -58,8 +56,6 @@ dispatcher = Dispatcher(
     dead_letter_queue=Queue(clients, settings.dead_letter_queue_url),
     telemetry=Telemetry(Metrics(settings.stack_name)),
 )
-keyrelay.startup.keep_to_one_core()
-keyrelay.startup.finish()
 
 
 @logger.inject_lambda_context(log_event=False)

@@ -1,7 +1,5 @@
 """Receive Noventiq's and Purchasely's webhooks: the only route that takes no token."""
 
-import keyrelay.startup
-
 from typing import Any
 
 from aws_lambda_powertools.utilities.typing import LambdaContext
@@ -9,17 +7,17 @@ from aws_lambda_powertools.utilities.typing import LambdaContext
 from keyrelay.api import inbound
 from keyrelay.api.base import Routes
 from keyrelay.aws.clients import Clients
-from keyrelay.aws.fulfillments import FulfillmentStore
-from keyrelay.aws.orders import OrderStore
 from keyrelay.aws.queues import Queue
 from keyrelay.aws.secrets import Secrets
-from keyrelay.aws.sources import SourceStore
 from keyrelay.aws.table import Table
-from keyrelay.fulfillments.ledger import Ledger
-from keyrelay.logs import logger
-from keyrelay.metrics import Metrics
-from keyrelay.settings import Settings
+from keyrelay.orders.fulfillment_store import FulfillmentStore
+from keyrelay.orders.fulfillments import Ledger
+from keyrelay.orders.order_store import OrderStore
+from keyrelay.runtime.logs import logger
+from keyrelay.runtime.metrics import Metrics
+from keyrelay.runtime.settings import Settings
 from keyrelay.sources.receiver import Receiver
+from keyrelay.sources.store import SourceStore
 from keyrelay.vault.vault import Vault
 
 
@@ -41,7 +39,6 @@ receiver = Receiver(
 
 routes = Routes()
 inbound.add_routes(routes, receiver)
-keyrelay.startup.finish()
 
 
 @logger.inject_lambda_context(log_event=False)

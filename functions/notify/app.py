@@ -1,7 +1,5 @@
 """Make and deliver notifications, apart from everything that a licence depends on."""
 
-import keyrelay.startup
-
 import time
 from datetime import timedelta
 from typing import Any
@@ -9,24 +7,24 @@ from typing import Any
 from aws_lambda_powertools.utilities.batch.types import PartialItemFailureResponse
 from aws_lambda_powertools.utilities.typing import LambdaContext
 
-from keyrelay import batches
 from keyrelay.aws.clients import Clients
-from keyrelay.aws.deliveries import DeliveryStore
-from keyrelay.aws.endpoints import EndpointStore
-from keyrelay.aws.fulfillments import FulfillmentStore
-from keyrelay.aws.orders import OrderStore
 from keyrelay.aws.queues import Queue
 from keyrelay.aws.secrets import Secrets
 from keyrelay.aws.table import Table
-from keyrelay.logs import logger
-from keyrelay.metrics import Metrics
-from keyrelay.notifications import notes
+from keyrelay.notifications import queue_messages
+from keyrelay.notifications.delivery_store import DeliveryStore
+from keyrelay.notifications.endpoint_store import EndpointStore
 from keyrelay.notifications.notifier import Notifier
 from keyrelay.notifications.outbox import Outbox
 from keyrelay.notifications.publisher import Publisher
+from keyrelay.orders.fulfillment_store import FulfillmentStore
+from keyrelay.orders.order_store import OrderStore
 from keyrelay.outbound.client import Client
 from keyrelay.outbound.sender import Sender
-from keyrelay.settings import Settings
+from keyrelay.runtime import batches
+from keyrelay.runtime.logs import logger
+from keyrelay.runtime.metrics import Metrics
+from keyrelay.runtime.settings import Settings
 from keyrelay.vault.vault import Vault
 
 
@@ -58,16 +56,15 @@ notifier = Notifier(
     dead_letter_queue=Queue(clients, settings.dead_letter_queue_url),
     metrics=Metrics(settings.stack_name),
 )
-keyrelay.startup.finish()
 
 
 def handle(body: str, deadline: float) -> None:
-    match note := notes.read_note(body):
-        case notes.OrderAnnouncement():
+    match note := queue_messages.read_note(body):
+        case queue_messages.OrderAnnouncement():
             publisher.order(note)
-        case notes.ThresholdAnnouncement():
+        case queue_messages.ThresholdAnnouncement():
             publisher.threshold(note)
-        case notes.GraceEnd():
+        case queue_messages.GraceEnd():
             notifier.end_grace(note)
         case _:
             notifier.deliver(note, deadline)

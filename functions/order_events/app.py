@@ -1,33 +1,31 @@
 """Follow the table's stream: orders' statuses, deadlines and refunds, and packages' stock."""
 
-import keyrelay.startup
-
 from typing import Any
 
 from aws_lambda_powertools.utilities.batch.types import PartialItemFailureResponse
 from aws_lambda_powertools.utilities.typing import LambdaContext
 
-from keyrelay import batches
 from keyrelay.aws.clients import Clients
-from keyrelay.aws.endpoints import EndpointStore
 from keyrelay.aws.events import EventBus
-from keyrelay.aws.fulfillments import FulfillmentStore
-from keyrelay.aws.integrations import IntegrationStore
-from keyrelay.aws.orders import OrderStore
-from keyrelay.aws.packages import PackageStore
 from keyrelay.aws.queues import Queue
-from keyrelay.aws.stock import StockStore
-from keyrelay.aws.stream import read_changes
 from keyrelay.aws.table import Table
-from keyrelay.fulfillments.intake import Intake
-from keyrelay.fulfillments.ledger import Ledger
-from keyrelay.logs import logger
-from keyrelay.metrics import Metrics
+from keyrelay.dispatch.reconciler import Reconciler
+from keyrelay.dispatch.stock_watcher import Watcher
+from keyrelay.dispatch.stream import read_changes
+from keyrelay.integrations.store import IntegrationStore
 from keyrelay.notifications.announcer import Announcer
-from keyrelay.orders.reconciler import Reconciler
+from keyrelay.notifications.endpoint_store import EndpointStore
+from keyrelay.orders.fulfillment_store import FulfillmentStore
+from keyrelay.orders.fulfillments import Ledger
+from keyrelay.orders.intake import Intake
+from keyrelay.orders.order_store import OrderStore
+from keyrelay.packages.package_store import PackageStore
 from keyrelay.packages.reservations import Reservations
-from keyrelay.packages.watcher import Watcher
-from keyrelay.settings import Settings
+from keyrelay.packages.stock_store import StockStore
+from keyrelay.runtime import batches
+from keyrelay.runtime.logs import logger
+from keyrelay.runtime.metrics import Metrics
+from keyrelay.runtime.settings import Settings
 
 
 class OrderEventsSettings(Settings):
@@ -61,7 +59,6 @@ watcher = Watcher(
     metrics=metrics,
     stack_name=settings.stack_name,
 )
-keyrelay.startup.finish()
 
 
 @logger.inject_lambda_context(log_event=False)

@@ -1,7 +1,5 @@
 """The four routes for signing keys: the only function that can both make and read one."""
 
-import keyrelay.startup
-
 from typing import Any
 
 from aws_lambda_powertools.utilities.typing import LambdaContext
@@ -9,13 +7,13 @@ from aws_lambda_powertools.utilities.typing import LambdaContext
 from keyrelay.api import signing_keys
 from keyrelay.api.base import Api
 from keyrelay.aws.clients import Clients
-from keyrelay.aws.integrations import IntegrationStore
 from keyrelay.aws.secrets import Secrets
 from keyrelay.aws.table import Table
-from keyrelay.aws.tokens import TokenStore
-from keyrelay.logs import logger
-from keyrelay.settings import Settings
-from keyrelay.signing.keys import SigningKeys
+from keyrelay.integrations.signing_keys import SigningKeys
+from keyrelay.integrations.store import IntegrationStore
+from keyrelay.runtime.logs import logger
+from keyrelay.runtime.settings import Settings
+from keyrelay.tokens.store import TokenStore
 from keyrelay.vault.vault import Vault
 
 
@@ -30,7 +28,6 @@ vault = Vault(IntegrationStore(table), Secrets(clients, prefix=settings.secret_p
 
 api = Api(TokenStore(table))
 signing_keys.add_routes(api, SigningKeys(vault))
-keyrelay.startup.finish()
 
 
 @logger.inject_lambda_context(log_event=False)

@@ -1,20 +1,18 @@
 """Every minute, wake the fulfillments, orders and notifications that are overdue."""
 
-import keyrelay.startup
-
 import time
 from typing import Any
 
 from aws_lambda_powertools.utilities.typing import LambdaContext
 
 from keyrelay.aws.clients import Clients
-from keyrelay.aws.due import DueIndex
 from keyrelay.aws.queues import Queue
 from keyrelay.aws.table import Table
-from keyrelay.fulfillments.sweeper import Sweeper
-from keyrelay.logs import logger
-from keyrelay.metrics import Metrics
-from keyrelay.settings import Settings
+from keyrelay.dispatch.sweeper import Sweeper
+from keyrelay.jobs.due import DueIndex
+from keyrelay.runtime.logs import logger
+from keyrelay.runtime.metrics import Metrics
+from keyrelay.runtime.settings import Settings
 
 
 class SweeperSettings(Settings):
@@ -30,7 +28,6 @@ sweeper = Sweeper(
     Metrics(settings.stack_name),
     Queue(clients, settings.notification_queue_url),
 )
-keyrelay.startup.finish()
 
 
 @logger.inject_lambda_context(log_event=False)

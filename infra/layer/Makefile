@@ -11,7 +11,7 @@ build-Library:
 		--python-version 3.13 --only-binary :all: \
 		--requirement ../requirements/layer.txt --target "$(TARGET)"
 	cp -R ../../shared/keyrelay "$(TARGET)"
-	rm -rf "$(TARGET)/bin" $(foreach name,cli local openapi schemas.py,"$(TARGET)/keyrelay/$(name)")
+	rm -rf "$(TARGET)/bin" $(foreach name,cli local api/openapi,"$(TARGET)/keyrelay/$(name)")
 	$(PYTHON) trim_botocore.py "$(TARGET)"
 	find "$(TARGET)" -name __pycache__ -prune -exec rm -rf {} +
 	$(PYTHON) -m compileall -q -j 0 --invalidation-mode unchecked-hash \

@@ -19,7 +19,7 @@ from keyrelay.local.blueprint import ROOT
 from keyrelay.local.emulator import NO_ACCOUNT
 from keyrelay.local.runtime import Context, load_handler
 from keyrelay.local.stack import local_blueprint
-from keyrelay.logs import logger
+from keyrelay.runtime.logs import logger
 from tests.support.data import message
 from tests.support.ministack import TOOLS, build
 from tests.support.processes import run, running
@@ -54,7 +54,7 @@ class Bench:
     def invoke(self, name, event):
         function = self.functions[name]
         if name not in self._handlers:
-            with mock.patch.dict(os.environ, function["Variables"], AWS_LAMBDA_FUNCTION_NAME=name):
+            with mock.patch.dict(os.environ, function["Variables"]):
                 self._handlers[name] = load_handler(ROOT / function["CodeUri"], function["Handler"])
         return self._handlers[name](event, Context(name, time.monotonic() + function["Timeout"]))
 
@@ -112,7 +112,6 @@ def batch(size, integration):
 def bench(scheme="https"):
     """The handlers' logs and metrics are written, as they would be, but to nowhere."""
     command = sys.executable, "-m", "tests.benchmarks.backdrop", scheme
-    cores = os.sched_getaffinity(0)
     with (
         TemporaryDirectory() as folder,
         running(*command, f"{folder}/roots.pem", cwd=ROOT, stdout=subprocess.PIPE) as backdrop,
@@ -121,7 +120,6 @@ def bench(scheme="https"):
         mock.patch.object(logger.registered_handler, "stream", nowhere),
     ):
         yield Bench(backdrop.stdout.readline().strip(), Path(folder, "roots.pem"))
-    os.sched_setaffinity(0, cores)  # The dispatcher keeps to one.
 
 
 def in_turns(*contenders, rounds):

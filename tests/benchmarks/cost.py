@@ -8,8 +8,8 @@ from collections import Counter
 from contextlib import redirect_stdout
 from unittest import mock
 
-from keyrelay.logs import logger
 from keyrelay.outbound.exchange import Reply
+from keyrelay.runtime.logs import logger
 from tests.chaos.fake_aws import INDEXES
 from tests.chaos.world import FUNCTIONS, QUEUE, Faults, World
 from tests.support.data import message

@@ -5,13 +5,13 @@ from dataclasses import fields, replace
 
 import pytest
 
-from keyrelay.aws import stock
 from keyrelay.aws.actions import Check, Delete, Put
 from keyrelay.aws.table import Table
-from keyrelay.fulfillments.fulfillment import Line
-from keyrelay.fulfillments.licence import Licence
 from keyrelay.notifications import notification
 from keyrelay.notifications.announcer import Announcer
+from keyrelay.orders.fulfillment import Line
+from keyrelay.orders.licence import Licence
+from keyrelay.packages import stock_store
 from keyrelay.packages.reservations import Reservations
 from tests.chaos.shop import Shop
 from tests.chaos.simulation import simulate
@@ -105,7 +105,7 @@ def test_it_catches_operations_out_of_turn(monkeypatch):
 
 def test_it_catches_a_key_that_is_taken_unchecked(monkeypatch):
     monkeypatch.setattr(
-        stock,
+        stock_store,
         "Delete",
         lambda key, replaces=None: Check(key, replaces or "") if replaces else Delete(key),
     )

@@ -18,14 +18,14 @@ from unittest import mock
 import time_machine
 from botocore.client import BaseClient
 
-from keyrelay import batches
-from keyrelay.errors import Unavailable
+from keyrelay.basics.errors import Unavailable
 from keyrelay.local.blueprint import ROOT
 from keyrelay.local.runtime import Context, load_handler
 from keyrelay.local.stack import local_blueprint
 from keyrelay.local.triggers import matches_filter
 from keyrelay.notifications import announcer
 from keyrelay.outbound.sender import Sender
+from keyrelay.runtime import batches
 from tests.chaos.fake_aws import FakeAws, Queued
 from tests.chaos.referee import Referee
 from tests.support.aws import Crash, aws_error

@@ -5,9 +5,9 @@ import re
 
 import pytest
 
-from keyrelay.calls.request import OPERATIONS
+from keyrelay.integrations.calls.request import OPERATIONS
 from keyrelay.integrations.samples import sample_request
-from keyrelay.signing.signature import SignedFields, sign
+from keyrelay.integrations.signature import SignedFields, sign
 from tests.support.calls import built, judged
 from tests.support.data import integration, request
 

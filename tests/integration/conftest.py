@@ -14,7 +14,7 @@ from botocore.validate import validate_parameters
 from keyrelay.local.emulator import emulator
 from keyrelay.local.gateway import Gateway
 from keyrelay.local.server import serve
-from keyrelay.logs import logger
+from keyrelay.runtime.logs import logger
 from tests.support.aws import AwsCalls
 from tests.support.partner import Answer, Partner
 from tests.support.processes import KEYRELAY, run

@@ -22,7 +22,7 @@ def test_a_call_outside_the_role_is_noticed(stack):
 
 def test_every_action_is_used_on_every_resource_that_it_is_granted_for(stack, roles, request):
     ran = {item.path for item in request.session.items}
-    if request.config.option.keyword or not ran >= set(Path(__file__).parent.glob("test_*.py")):
+    if request.config.option.keyword or not ran >= set(Path(__file__).parent.rglob("test_*.py")):
         pytest.skip("needs the calls of the whole integration suite")
     unused = {}
     for function in stack.functions:

@@ -2,10 +2,10 @@
 
 import json
 
-from keyrelay.calls.build import build_call
-from keyrelay.calls.plan import compile_plan, template_name
-from keyrelay.calls.reply import judge
-from keyrelay.calls.request import OperationRequest
+from keyrelay.integrations.calls.build import build_call
+from keyrelay.integrations.calls.plan import compile_plan, template_name
+from keyrelay.integrations.calls.reply import judge
+from keyrelay.integrations.calls.request import OperationRequest
 from keyrelay.integrations.validation import validate
 from keyrelay.outbound.exchange import Reply
 

@@ -11,15 +11,15 @@ from werkzeug.test import Client
 
 from keyrelay.aws.clients import Clients
 from keyrelay.aws.table import Table
-from keyrelay.aws.tokens import TokenStore
-from keyrelay.fulfillments.message import FulfillmentMessage
 from keyrelay.local.blueprint import ACCOUNT, REGION, ROOT
 from keyrelay.local.emulator import create_resources
 from keyrelay.local.gateway import Gateway
 from keyrelay.local.runtime import Context, load_handler
 from keyrelay.local.stack import local_blueprint
 from keyrelay.local.triggers import ScheduleTrigger, triggers
+from keyrelay.orders.message import FulfillmentMessage
 from keyrelay.tokens.service import Tokens
+from keyrelay.tokens.store import TokenStore
 from tests.support.openapi import check_reply
 from tests.support.roles import clients_of
 

@@ -2,10 +2,10 @@
 
 import pytest
 
-from keyrelay import batches
-from keyrelay.fulfillments.work import SECONDS_TO_RECORD
+from keyrelay.jobs.job import SECONDS_TO_RECORD
 from keyrelay.local.blueprint import Blueprint, read_template
 from keyrelay.outbound.fields import MAX_TIMEOUT_SECONDS
+from keyrelay.runtime import batches
 
 
 @pytest.fixture(scope="module")

@@ -11,10 +11,9 @@ from typing import Any, TypeVar
 from aws_lambda_powertools.event_handler import APIGatewayRestResolver, Response
 from aws_lambda_powertools.utilities.typing import LambdaContext
 
-from keyrelay import exactjson
-from keyrelay.aws.tokens import TokenStore
-from keyrelay.documents import dig, without_blanks
-from keyrelay.errors import (
+from keyrelay.basics import exactjson
+from keyrelay.basics.documents import dig, without_blanks
+from keyrelay.basics.errors import (
     Conflict,
     InvalidInput,
     NotFound,
@@ -25,11 +24,12 @@ from keyrelay.errors import (
     Unreadable,
     did_you_mean,
 )
-from keyrelay.logs import log_fault, logger
-from keyrelay.model import StrictInput
-from keyrelay.names import is_name
-from keyrelay.paging import MAX_LIMIT, Page, PageRequest, read_cursor, write_cursor
-from keyrelay.text import decode
+from keyrelay.basics.model import StrictInput
+from keyrelay.basics.names import is_name
+from keyrelay.basics.paging import MAX_LIMIT, Page, PageRequest, read_cursor, write_cursor
+from keyrelay.basics.text import decode
+from keyrelay.runtime.logs import log_fault, logger
+from keyrelay.tokens.store import TokenStore
 
 E = TypeVar("E", bound=StrEnum)
 T = TypeVar("T")

@@ -9,11 +9,11 @@ from aws_lambda_powertools.event_handler import Response
 from pydantic import Field
 
 from keyrelay.api.base import Api, download
-from keyrelay.calls.extracted import as_list
-from keyrelay.errors import Conflict, InvalidInput, NotFound, Problem
-from keyrelay.fulfillments.ledger import Ledger
-from keyrelay.fulfillments.work import Status
-from keyrelay.model import StrictInput
+from keyrelay.basics.errors import Conflict, InvalidInput, NotFound, Problem
+from keyrelay.basics.model import StrictInput
+from keyrelay.jobs.extracted import as_list
+from keyrelay.jobs.job import Status
+from keyrelay.orders.fulfillments import Ledger
 
 _IMAGE_TYPES = {"png": "image/png", "svg": "image/svg+xml"}
 

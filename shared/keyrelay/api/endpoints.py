@@ -9,7 +9,7 @@ from pydantic import Field
 
 from keyrelay.api import records
 from keyrelay.api.base import Api, View, reply
-from keyrelay.model import Number, StrictInput, now, timestamp
+from keyrelay.basics.model import Number, StrictInput, now, timestamp
 from keyrelay.notifications.endpoint import EndpointRecord
 from keyrelay.notifications.endpoints import DEFAULT_GRACE, Endpoints, Saved
 from keyrelay.outbound.auth import SharedSecret

@@ -6,9 +6,9 @@ from aws_lambda_powertools.event_handler import Response
 from pydantic import Field
 
 from keyrelay.api.base import Api, reply
-from keyrelay.errors import InvalidInput
-from keyrelay.model import StrictInput, Text
-from keyrelay.orders.erasure import Eraser
+from keyrelay.basics.errors import InvalidInput
+from keyrelay.basics.model import StrictInput, Text
+from keyrelay.dispatch.erasure import Eraser
 
 _Ids = Annotated[tuple[Text, ...], Field(max_length=20)]
 

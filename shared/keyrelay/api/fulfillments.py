@@ -7,13 +7,13 @@ from pydantic import Field
 
 from keyrelay.api.base import Api, reply
 from keyrelay.aws.listing import position
-from keyrelay.documents import dig, without_blanks
-from keyrelay.fulfillments.failures import read_failures
-from keyrelay.fulfillments.fulfillment import Line
-from keyrelay.fulfillments.intake import Intake, Selection
-from keyrelay.fulfillments.work import Status
-from keyrelay.model import Name, StrictInput, Text, timestamp
-from keyrelay.paging import read_cursor, write_cursor
+from keyrelay.basics.documents import dig, without_blanks
+from keyrelay.basics.model import Name, StrictInput, Text, timestamp
+from keyrelay.basics.paging import read_cursor, write_cursor
+from keyrelay.jobs.job import Status
+from keyrelay.orders.failures import read_failures
+from keyrelay.orders.fulfillment import Line
+from keyrelay.orders.intake import Intake, Selection
 
 _INTEGRATION = "licenseProviderDefinitionId"
 _BUYER = ("id", "email", "firstName", "lastName", "companyName")

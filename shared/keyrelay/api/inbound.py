@@ -5,8 +5,8 @@ from urllib.parse import unquote
 from aws_lambda_powertools.event_handler import Response
 
 from keyrelay.api.base import Routes, reply
-from keyrelay.fulfillments.message import MAX_MESSAGE_BYTES
-from keyrelay.model import now
+from keyrelay.basics.model import now
+from keyrelay.orders.message import MAX_MESSAGE_BYTES
 from keyrelay.sources.receiver import Receiver
 from keyrelay.sources.webhook import Ignored, Webhook
 

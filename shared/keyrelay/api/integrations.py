@@ -6,19 +6,21 @@ from urllib.parse import unquote
 from aws_lambda_powertools.event_handler import Response
 from pydantic import Field
 
-from keyrelay import exactjson
 from keyrelay.api import records
 from keyrelay.api.base import Api, reply
-from keyrelay.aws.gates import GateStore
-from keyrelay.calls.request import Operation
-from keyrelay.fulfillments.slips import slips
+from keyrelay.basics import exactjson
+from keyrelay.basics.model import StrictInput, timestamp
+from keyrelay.dispatch.gate_store import GateStore
+from keyrelay.integrations.calls.request import Operation
 from keyrelay.integrations.model import require_partner
-from keyrelay.integrations.preview import preview_call, preview_reply, read_request
+from keyrelay.integrations.preview import preview_call, preview_reply
 from keyrelay.integrations.record import IntegrationRecord
 from keyrelay.integrations.samples import sample_request
 from keyrelay.integrations.service import Integrations, signing_warnings
 from keyrelay.integrations.validation import validate
-from keyrelay.model import StrictInput, timestamp
+from keyrelay.orders.ids import fulfillment_id
+from keyrelay.orders.message import read_request
+from keyrelay.orders.slips import slips
 from keyrelay.outbound.exchange import Reply
 
 
@@ -78,7 +80,8 @@ def add_routes(api: Api, integrations: Integrations, gates: GateStore) -> None:
         else:
             request = read_request(asked.request)
             warnings += tuple(slip.under("request") for slip in slips(asked.request))
-        shown = preview_call(integration, request, customer_id=customer_id, secret=None)
+        key = fulfillment_id(customer_id, request)
+        shown = preview_call(integration, request, idempotency_key=key, secret=None)
         if asked.response is not None:
             answer = Reply(asked.response_status, exactjson.as_text(asked.response).encode())
             shown |= preview_reply(integration, request.operation, answer)

@@ -8,14 +8,14 @@ from aws_lambda_powertools.event_handler import Response
 
 from keyrelay.api.base import Api, download
 from keyrelay.api.packages import MAX_KEYS_A_REQUEST, package_ref
-from keyrelay.errors import InvalidInput, Problem, TooLarge
-from keyrelay.model import StrictInput, Text
+from keyrelay.basics.errors import InvalidInput, Problem, TooLarge
+from keyrelay.basics.model import StrictInput, Text
+from keyrelay.basics.paging import Page, PageRequest, page_of
 from keyrelay.orders.service import Orders
 from keyrelay.packages.export import write_csv
 from keyrelay.packages.lookup import Delivery, Lookup
 from keyrelay.packages.service import Packages
 from keyrelay.packages.stock import Stock
-from keyrelay.paging import Page, PageRequest, page_of
 
 _MAX_EXPORT_BYTES = 4 * 1024 * 1024
 

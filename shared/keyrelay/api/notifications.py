@@ -6,15 +6,15 @@ from urllib.parse import unquote
 from aws_lambda_powertools.event_handler import Response
 
 from keyrelay.api.base import Api, View, reply
-from keyrelay.aws.endpoints import EndpointStore
 from keyrelay.aws.listing import position
-from keyrelay.fulfillments.work import Status
-from keyrelay.model import StrictInput, now, timestamp
+from keyrelay.basics.model import StrictInput, now, timestamp
+from keyrelay.basics.paging import read_cursor, write_cursor
+from keyrelay.jobs.job import Status
 from keyrelay.notifications.catalogue import catalogue, rows
 from keyrelay.notifications.delivery import Delivery
+from keyrelay.notifications.endpoint_store import EndpointStore
 from keyrelay.notifications.notification import Notification
 from keyrelay.notifications.outbox import Outbox
-from keyrelay.paging import read_cursor, write_cursor
 
 _SHOWN = {
     "id",

@@ -7,8 +7,8 @@ from aws_lambda_powertools.event_handler import Response
 from keyrelay.api.base import Api, reply
 from keyrelay.api.fulfillments import summary
 from keyrelay.aws.listing import position
-from keyrelay.calls.extracted import smallest_that_fit
-from keyrelay.model import timestamp
+from keyrelay.basics.model import timestamp
+from keyrelay.jobs.extracted import smallest_that_fit
 from keyrelay.orders.order import Order, OrderStatus, line_items
 from keyrelay.orders.service import Orders
 

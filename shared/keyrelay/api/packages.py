@@ -11,13 +11,13 @@ from pydantic import AfterValidator
 
 from keyrelay.api.base import Api, reply
 from keyrelay.aws.listing import position
-from keyrelay.errors import InvalidInput, Problem, TooLarge
+from keyrelay.basics.errors import InvalidInput, Problem, TooLarge
+from keyrelay.basics.model import StrictInput
+from keyrelay.basics.text import encoding_of
 from keyrelay.keyfiles import KeyFile, Options, check_key
-from keyrelay.model import StrictInput
 from keyrelay.packages.package import Package
 from keyrelay.packages.service import Packages
 from keyrelay.packages.stock import PackageRef, Stock
-from keyrelay.text import encoding_of
 
 MAX_KEYS_A_REQUEST = 10_000
 _MAX_UNPACKED_BYTES = 32 * 1024 * 1024

@@ -6,14 +6,14 @@ from aws_lambda_powertools.event_handler import Response
 from pydantic import Field
 
 from keyrelay.api.base import Api, reply
-from keyrelay.calls.request import OPERATIONS, Operation
-from keyrelay.errors import InvalidInput, Problem
-from keyrelay.fulfillments.message import operation_request
+from keyrelay.basics.errors import InvalidInput, Problem
+from keyrelay.basics.model import Input, Reference, StrictInput, timestamp
+from keyrelay.basics.paging import PageRequest
+from keyrelay.integrations.calls.request import OPERATIONS, Operation
 from keyrelay.integrations.record import IntegrationRecord
-from keyrelay.model import Input, Reference, StrictInput, timestamp
-from keyrelay.paging import PageRequest
-from keyrelay.signing.keys import SigningKeys
-from keyrelay.signing.signature import ALGORITHM, matches
+from keyrelay.integrations.signature import ALGORITHM, matches
+from keyrelay.integrations.signing_keys import SigningKeys
+from keyrelay.orders.message import operation_request
 from keyrelay.vault.record import SecretRef
 
 _WHICH = "licenseProviderDefinitionId"

@@ -6,7 +6,7 @@ from aws_lambda_powertools.event_handler import Response
 
 from keyrelay.api.base import Api, reply
 from keyrelay.aws.listing import position
-from keyrelay.names import check_name
+from keyrelay.basics.names import check_name
 from keyrelay.tokens.service import Tokens
 from keyrelay.tokens.token import Customer, Token
 

@@ -1,12 +1,12 @@
 """The actions that a write is made of."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Self
 
 from keyrelay.aws.keys import Key
-from keyrelay.frozen import frozen
-from keyrelay.model import Stored
+from keyrelay.basics.model import Stored
 
 ABSENT = ""
 """As a revision: there must be no such item."""
@@ -17,7 +17,7 @@ def expiry(moment: datetime) -> dict[str, int]:
     return {"expiresAt": int(moment.timestamp())}
 
 
-@frozen
+@dataclass(frozen=True)
 class Put:
     key: Key
     attributes: Mapping[str, Any]
@@ -32,13 +32,13 @@ class Put:
         return cls(key, attributes, record.revision)
 
 
-@frozen
+@dataclass(frozen=True)
 class Delete:
     key: Key
     replaces: str | None = None
 
 
-@frozen
+@dataclass(frozen=True)
 class Check:
     """Changes nothing, but fails the write unless the item is at this revision."""
 
@@ -46,7 +46,7 @@ class Check:
     replaces: str
 
 
-@frozen
+@dataclass(frozen=True)
 class Add:
     """Adds to an item's counters, and sets its labels. The item has no revision."""
 

@@ -11,8 +11,8 @@ from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError
 from botocore.httpsession import create_urllib3_context
 
-from keyrelay.errors import Unavailable
-from keyrelay.once import Once
+from keyrelay.basics.errors import Unavailable
+from keyrelay.basics.shared_cache import SharedCache
 
 if TYPE_CHECKING:
     from mypy_boto3_cloudformation import CloudFormationClient
@@ -94,7 +94,7 @@ def _context_that_loads_roots_once() -> ssl.SSLContext:
     """botocore's own context. As it is, each new connection would parse the CA bundle again."""
     context: Any = create_urllib3_context()
     load = context.load_verify_locations
-    loaded: Once[tuple[object, ...], None] = Once()
+    loaded: SharedCache[tuple[object, ...], None] = SharedCache()
     context.load_verify_locations = lambda *bundle: loaded.get(bundle, lambda: load(*bundle))
     return cast(ssl.SSLContext, context)
 

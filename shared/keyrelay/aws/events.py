@@ -1,8 +1,8 @@
 """Publishing to EventBridge."""
 
 from keyrelay.aws.clients import Clients, aws_errors
-from keyrelay.errors import Unavailable
-from keyrelay.model import Model
+from keyrelay.basics.errors import Unavailable
+from keyrelay.basics.model import Model
 
 SOURCE = "keyrelay"
 

@@ -5,20 +5,25 @@ from collections.abc import Sequence
 from datetime import datetime
 from operator import itemgetter
 
+from keyrelay.aws.keys import join
 from keyrelay.aws.table import Item, S, Table, key_of
-from keyrelay.model import timestamp
-from keyrelay.paging import Page, PageRequest, page_of
+from keyrelay.basics.model import timestamp
+from keyrelay.basics.paging import Page, PageRequest, page_of
 
 INDEX = "listing"
+
+
+def name(*parts: str) -> str:
+    return join(*parts)
 
 
 def position(created_at: datetime, item_id: str) -> str:
     return f"{timestamp(created_at)}#{item_id}"
 
 
-def entry(name: str, created_at: datetime, item_id: str) -> Item:
+def entry(list_name: str, created_at: datetime, item_id: str) -> Item:
     """The attributes that put an item on a list."""
-    return {"listName": name, "listPosition": position(created_at, item_id)}
+    return {"listName": list_name, "listPosition": position(created_at, item_id)}
 
 
 def read(table: Table, names: Sequence[str], model: type[S], request: PageRequest) -> Page[S]:
@@ -28,12 +33,12 @@ def read(table: Table, names: Sequence[str], model: type[S], request: PageReques
     lists = (
         table.query(
             condition,
-            {":name": name, **after},
+            {":name": list_name, **after},
             IndexName=INDEX,
             ScanIndexForward=False,
             Limit=request.limit + 1,
         )
-        for name in names
+        for list_name in names
     )
     at = itemgetter("listPosition")
     entries = page_of(heapq.merge(*lists, key=at, reverse=True), request, at)

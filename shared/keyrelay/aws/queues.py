@@ -5,9 +5,9 @@ import re
 from collections.abc import Sequence
 
 from keyrelay.aws.clients import Clients, aws_errors
-from keyrelay.identity import digest
-from keyrelay.model import Model
-from keyrelay.names import is_name
+from keyrelay.basics.digests import digest
+from keyrelay.basics.model import Model
+from keyrelay.basics.names import is_name
 
 MAX_BATCH = 10
 

@@ -3,7 +3,7 @@
 import json
 
 from keyrelay.aws.clients import AwsError, Clients, aws_errors
-from keyrelay.once import Once
+from keyrelay.basics.shared_cache import SharedCache
 
 # The second is the answer for a secret that is marked for deletion.
 _GONE = ("ResourceNotFoundException", "InvalidRequestException")
@@ -13,7 +13,7 @@ class Secrets:
     def __init__(self, clients: Clients, *, prefix: str = "") -> None:
         self._client = clients.secretsmanager
         self._prefix = prefix
-        self._values: Once[str, str] = Once(capacity=512)
+        self._values: SharedCache[str, str] = SharedCache(capacity=512)
 
     def create(self, path: str, value: str) -> str:
         """Returns the secret's name. The value is wrapped, because a secret cannot be empty."""

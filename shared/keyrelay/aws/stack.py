@@ -1,7 +1,7 @@
 """Find a deployed stack's resources by its name."""
 
 from keyrelay.aws.clients import Clients, aws_errors
-from keyrelay.errors import NotFound
+from keyrelay.basics.errors import NotFound
 
 
 def stack_output(clients: Clients, stack_name: str, output: str) -> str:

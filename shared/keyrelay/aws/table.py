@@ -11,8 +11,8 @@ from keyrelay.aws.actions import ABSENT, Action, Add, Delete, Put
 from keyrelay.aws.backoff import backoff
 from keyrelay.aws.clients import AwsError, Clients, aws_errors
 from keyrelay.aws.keys import Key
-from keyrelay.errors import Unavailable
-from keyrelay.model import Stored
+from keyrelay.basics.errors import Unavailable
+from keyrelay.basics.model import Stored
 
 FORMAT = 1
 

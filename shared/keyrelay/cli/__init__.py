@@ -3,7 +3,7 @@
 import io
 import sys
 
-from keyrelay.errors import Conflict, InvalidInput, NotFound, Unavailable
+from keyrelay.basics.errors import Conflict, InvalidInput, NotFound, Unavailable
 
 
 def main() -> None:

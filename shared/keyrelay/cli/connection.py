@@ -10,10 +10,10 @@ from typing import Annotated, Any
 
 import typer
 
+from keyrelay.basics.errors import InvalidInput
+from keyrelay.basics.names import check_name
 from keyrelay.cli import files
 from keyrelay.cli.remote import Remote
-from keyrelay.errors import InvalidInput
-from keyrelay.names import check_name
 
 Region = Annotated[
     str | None,

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from keyrelay import exactjson
+from keyrelay.basics import exactjson
+from keyrelay.basics.errors import InvalidInput, TooLarge, Unreadable
+from keyrelay.basics.text import decode
 from keyrelay.cli import yamlfile
-from keyrelay.errors import InvalidInput, TooLarge, Unreadable
-from keyrelay.text import decode
 
 MAX_FILE_BYTES = 2 * 1024 * 1024
 

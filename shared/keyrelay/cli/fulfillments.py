@@ -7,13 +7,13 @@ from typing import Annotated, Any
 
 import typer
 
+from keyrelay.basics.errors import InvalidInput, Problem
+from keyrelay.basics.text import shorten
 from keyrelay.cli import files
 from keyrelay.cli.connection import Connection, connected
 from keyrelay.cli.orders import LINE_COLUMNS
 from keyrelay.cli.output import AsJson, note, print_json, print_table, progress
 from keyrelay.cli.remote import Remote, pages, route
-from keyrelay.errors import InvalidInput, Problem
-from keyrelay.text import shorten
 
 _INTEGRATION = "licenseProviderDefinitionId"
 _ENDED = ("SUCCEEDED", "FAILED", "CANCELED")

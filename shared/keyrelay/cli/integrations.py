@@ -5,14 +5,14 @@ from typing import Annotated
 
 import typer
 
-from keyrelay import exactjson
+from keyrelay.basics import exactjson
+from keyrelay.basics.errors import InvalidInput, Problem
 from keyrelay.cli import files
 from keyrelay.cli.connection import Connection, connected
 from keyrelay.cli.output import AsJson, Yes, confirm, note, print_json, print_table
 from keyrelay.cli.positions import Positions
 from keyrelay.cli.remote import route
 from keyrelay.cli.variables import with_variables
-from keyrelay.errors import InvalidInput, Problem
 
 app = typer.Typer(no_args_is_help=True, help="Save, list and delete a stack's integrations.")
 

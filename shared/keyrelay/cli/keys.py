@@ -9,15 +9,15 @@ from typing import Annotated, Literal
 
 import typer
 
+from keyrelay.basics.documents import without_blanks
+from keyrelay.basics.errors import Unavailable
+from keyrelay.basics.text import shorten
 from keyrelay.cli import files
 from keyrelay.cli.connection import Connection, connected
 from keyrelay.cli.output import AsJson, note, print_json, print_table, progress
 from keyrelay.cli.remote import Remote, route
-from keyrelay.documents import without_blanks
-from keyrelay.errors import Unavailable
 from keyrelay.keyfiles import KeyFile, Options
 from keyrelay.packages.export import write_csv
-from keyrelay.text import shorten
 
 app = typer.Typer(
     no_args_is_help=True, help="Create and list key packages, and load and export their keys."

@@ -11,9 +11,9 @@ from typing import Annotated
 
 import typer
 
+from keyrelay.basics.errors import InvalidInput
 from keyrelay.cli.files import about, read_secret, write_text
 from keyrelay.cli.output import AsJson, note, print_json
-from keyrelay.errors import InvalidInput
 
 
 def local(

@@ -6,18 +6,20 @@ from typing import Annotated, Any
 
 import typer
 
-from keyrelay import exactjson
-from keyrelay.calls.plan import template_name
-from keyrelay.calls.request import OPERATIONS, Operation
+from keyrelay.basics import exactjson
+from keyrelay.basics.errors import InvalidInput, Problem
 from keyrelay.cli import files
 from keyrelay.cli.output import AsJson, note, print_json, visible
 from keyrelay.cli.positions import Positions
 from keyrelay.cli.variables import with_variables, with_variables_at_hand
-from keyrelay.errors import InvalidInput, Problem
-from keyrelay.fulfillments.slips import slips
 from keyrelay.integrations import validation
+from keyrelay.integrations.calls.plan import template_name
+from keyrelay.integrations.calls.request import OPERATIONS, Operation
 from keyrelay.integrations.model import Integration, require_partner
-from keyrelay.integrations.preview import preview_call, preview_reply, read_request
+from keyrelay.integrations.preview import preview_call, preview_reply
+from keyrelay.orders.ids import fulfillment_id
+from keyrelay.orders.message import read_request
+from keyrelay.orders.slips import slips
 from keyrelay.outbound.exchange import MAX_REPLY_BYTES, Reply
 from keyrelay.vault.credentials import forbidden_addresses
 
@@ -74,7 +76,8 @@ def render(
             secret = files.read_secret(secret_file)
     with files.about(integration):
         customer_id = exactjson.as_text(document.get("customerId"))
-        call = preview_call(definition, parsed, customer_id=customer_id, secret=secret)
+        key = fulfillment_id(customer_id, parsed)
+        call = preview_call(definition, parsed, idempotency_key=key, secret=secret)
     if "canonicalInput" in call and not secret:
         note("This call is signed; give --secret-file to see its signature.")
     if as_json:

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from keyrelay.basics.paging import every_item
 from keyrelay.cli.connection import Profile, Region
 from keyrelay.cli.output import note
-from keyrelay.paging import every_item
 
 if TYPE_CHECKING:
     from keyrelay.tokens.service import Tokens
@@ -52,8 +52,8 @@ def _tokens(stack_name: str, region: str | None, profile: str | None) -> "Tokens
     from keyrelay.aws.clients import Clients
     from keyrelay.aws.stack import stack_output
     from keyrelay.aws.table import Table
-    from keyrelay.aws.tokens import TokenStore
     from keyrelay.tokens.service import Tokens
+    from keyrelay.tokens.store import TokenStore
 
     clients = Clients.for_account(region=region, profile=profile)
     return Tokens(TokenStore(Table(clients, stack_output(clients, stack_name, "TableName"))))

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from keyrelay.calls.extracted import as_list
+from keyrelay.basics.paging import in_groups
+from keyrelay.basics.text import shorten
 from keyrelay.cli.connection import Connection, connected
 from keyrelay.cli.output import (
     AsJson,
@@ -19,8 +20,7 @@ from keyrelay.cli.output import (
     visible,
 )
 from keyrelay.cli.remote import route
-from keyrelay.paging import in_groups
-from keyrelay.text import shorten
+from keyrelay.jobs.extracted import as_list
 
 app = typer.Typer(no_args_is_help=True, help="List, show, cancel and erase orders.")
 

@@ -12,7 +12,7 @@ from rich.progress import track
 from rich.table import Table
 from rich.text import Text
 
-from keyrelay.errors import InvalidInput
+from keyrelay.basics.errors import InvalidInput
 
 T = TypeVar("T")
 

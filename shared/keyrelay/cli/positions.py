@@ -5,8 +5,8 @@ from pathlib import Path
 
 import yaml
 
+from keyrelay.basics.errors import InvalidInput, Problem
 from keyrelay.cli import yamlfile
-from keyrelay.errors import InvalidInput, Problem
 
 
 class Positions:

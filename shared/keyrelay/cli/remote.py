@@ -8,9 +8,9 @@ import requests
 from requests.adapters import HTTPAdapter
 from urllib3 import Retry
 
-from keyrelay import exactjson
-from keyrelay.errors import InvalidInput, NotFound, Problem, Unavailable
-from keyrelay.paging import MAX_LIMIT
+from keyrelay.basics import exactjson
+from keyrelay.basics.errors import InvalidInput, NotFound, Problem, Unavailable
+from keyrelay.basics.paging import MAX_LIMIT
 
 # Every request is safe to repeat. At worst, a key or a token is made that nobody has seen.
 _RETRY = Retry(

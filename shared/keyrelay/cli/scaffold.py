@@ -7,10 +7,10 @@ from typing import Annotated, Literal
 
 import typer
 
+from keyrelay.api.openapi.schemas import integration_schema, request_schema
+from keyrelay.basics.errors import InvalidInput
 from keyrelay.cli import files
 from keyrelay.cli.output import note
-from keyrelay.errors import InvalidInput
-from keyrelay.schemas import integration_schema, request_schema
 
 _SCHEMAS = {"integration": integration_schema, "request": request_schema}
 _STARTERS = ("integration.yaml", "request.json", "response.json")
@@ -33,7 +33,7 @@ def init(folder: Annotated[Path, typer.Argument(help="Where to write.")] = Path(
 def schema(name: Annotated[Literal["integration", "request", "openapi"], typer.Argument()]) -> None:
     """Print the JSON Schema of an integration or of a request, or the API's OpenAPI document."""
     if name == "openapi":
-        from keyrelay.openapi.document import openapi_document
+        from keyrelay.api.openapi.document import openapi_document
 
         return typer.echo(json.dumps(openapi_document(), indent=1))
     return typer.echo(_schema_text(name), nl=False)

@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
+from keyrelay.basics.errors import InvalidInput
 from keyrelay.cli.connection import Connection, connected
 from keyrelay.cli.output import AsJson, Yes, confirm, note, print_json, print_table
-from keyrelay.errors import InvalidInput
 
 app = typer.Typer(
     no_args_is_help=True, help="Create, show and revoke an integration's signing key."

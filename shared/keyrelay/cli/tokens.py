@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
+from keyrelay.basics.errors import InvalidInput
 from keyrelay.cli.connection import Connection, connected
 from keyrelay.cli.output import AsJson, note, print_json, print_table
 from keyrelay.cli.remote import route
-from keyrelay.errors import InvalidInput
 
 app = typer.Typer(
     no_args_is_help=True, help="Manage a customer's tokens, with an operator's token."

@@ -4,7 +4,7 @@ import os
 import re
 from typing import Any
 
-from keyrelay.errors import InvalidInput, Problem
+from keyrelay.basics.errors import InvalidInput, Problem
 
 # Templates and headers are stored in the table and shown again, so no secret may reach them.
 _FILLED = ("baseUrl", "auth", "clientCertificate", "caCertificate")

@@ -7,9 +7,9 @@ from typing import Any
 
 import yaml
 
-from keyrelay import exactjson
-from keyrelay.errors import Problem, TooLarge, Unreadable
-from keyrelay.text import shorten, whole_characters
+from keyrelay.basics import exactjson
+from keyrelay.basics.errors import Problem, TooLarge, Unreadable
+from keyrelay.basics.text import shorten, whole_characters
 
 MAX_CHARACTERS = 512 * 1024
 """As written, and again with its aliases expanded."""

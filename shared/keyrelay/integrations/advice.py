@@ -4,14 +4,14 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 
-from keyrelay.calls.build import build_call
-from keyrelay.calls.extracted import DELIVERABLE_NAMES, STANDARD_NAMES
-from keyrelay.calls.plan import compile_plan, template_name
-from keyrelay.calls.request import Operation
-from keyrelay.errors import InvalidInput, Problem, nearest
+from keyrelay.basics.errors import InvalidInput, Problem, nearest
 from keyrelay.integrations import defaults
+from keyrelay.integrations.calls.build import build_call
+from keyrelay.integrations.calls.plan import compile_plan, template_name
+from keyrelay.integrations.calls.request import Operation
 from keyrelay.integrations.model import Integration
 from keyrelay.integrations.samples import sample_request
+from keyrelay.jobs.extracted import DELIVERABLE_NAMES, STANDARD_NAMES
 
 _VARIABLE = re.compile(r"\$\{\w+\}")
 

@@ -6,9 +6,9 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool
 
-from keyrelay.errors import InvalidInput, did_you_mean
-from keyrelay.gates.settings import CircuitBreaker, RateLimit
-from keyrelay.model import Name, StrictInput
+from keyrelay.basics.errors import InvalidInput, did_you_mean
+from keyrelay.basics.model import Name, StrictInput
+from keyrelay.integrations.gate_settings import CircuitBreaker, RateLimit
 from keyrelay.outbound.auth import Auth, Certificate, ClientCertificate
 from keyrelay.outbound.fields import Headers, Timeout, Url, check_header_name, not_a_credential
 from keyrelay.outbound.retry import DEFAULT_RETRY, RetryPolicy

@@ -2,39 +2,29 @@
 
 from typing import Any
 
-from keyrelay import exactjson
-from keyrelay.calls.build import build_call
-from keyrelay.calls.extracted import VERDICT_NAMES
-from keyrelay.calls.plan import CallPlan, compile_plan, template_name
-from keyrelay.calls.reply import judge
-from keyrelay.calls.request import Operation, OperationRequest
-from keyrelay.errors import InvalidInput, Problem
-from keyrelay.fulfillments.attempt import Error
-from keyrelay.fulfillments.message import check_size, operation_request
-from keyrelay.identity import fulfillment_id
+from keyrelay.basics.errors import InvalidInput, Problem
+from keyrelay.basics.model import now
+from keyrelay.integrations.calls.build import build_call
+from keyrelay.integrations.calls.plan import CallPlan, compile_plan, template_name
+from keyrelay.integrations.calls.reply import judge
+from keyrelay.integrations.calls.request import Operation, OperationRequest
 from keyrelay.integrations.model import Integration
-from keyrelay.model import now
+from keyrelay.jobs.attempt import Error
+from keyrelay.jobs.extracted import VERDICT_NAMES
 from keyrelay.outbound.auth import BasicAuth
 from keyrelay.outbound.client import credential_headers
 from keyrelay.outbound.exchange import Reply
 from keyrelay.outbound.redaction import MASK
 
 
-def read_request(document: Any) -> OperationRequest:
-    """From an `operationRequest`, or from a whole message."""
-    check_size(exactjson.dumps(document))
-    if isinstance(document, dict) and "operationRequest" in document:
-        return operation_request(document)
-    return OperationRequest.parse(document)
-
-
 def preview_call(
-    integration: Integration, request: OperationRequest, *, customer_id: str, secret: str | None
+    integration: Integration, request: OperationRequest, *, idempotency_key: str, secret: str | None
 ) -> dict[str, Any]:
-    key = fulfillment_id(customer_id, request)
-    stamped = request.stamped(execution_id=f"{key}-1", milliseconds=int(now().timestamp() * 1000))
+    stamped = request.stamped(
+        execution_id=f"{idempotency_key}-1", milliseconds=int(now().timestamp() * 1000)
+    )
     plan = _plan(integration, request.operation)
-    built = build_call(plan, stamped, secret=secret, idempotency_key=key)
+    built = build_call(plan, stamped, secret=secret, idempotency_key=idempotency_key)
     credentials = credential_headers(integration.auth, MASK)
     if isinstance(integration.auth, BasicAuth):
         credentials = dict.fromkeys(credentials, f"Basic {MASK}")

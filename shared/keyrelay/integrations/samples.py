@@ -4,7 +4,7 @@ import base64
 from decimal import Decimal
 from typing import Any
 
-from keyrelay.calls.request import Operation, OperationRequest
+from keyrelay.integrations.calls.request import Operation, OperationRequest
 from keyrelay.templating.context import REQUEST
 from keyrelay.templating.kinds import DECIMAL, INTEGER, Kind, ListOf, MapOf, Struct
 

@@ -1,28 +1,25 @@
 """Save a customer's integrations."""
 
-from collections.abc import Iterable
-from dataclasses import KW_ONLY
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
-from keyrelay import exactjson
-from keyrelay.aws.packages import PackageStore
-from keyrelay.errors import Problem
-from keyrelay.frozen import frozen
+from keyrelay.basics import exactjson
+from keyrelay.basics.errors import Problem
+from keyrelay.basics.names import check_name
 from keyrelay.integrations.advice import missing_signing_key
 from keyrelay.integrations.model import Definition, Integration, PackageIntegration
 from keyrelay.integrations.record import IntegrationRecord
 from keyrelay.integrations.validation import validate
-from keyrelay.names import check_name
-from keyrelay.packages.stock import PackageRef
 from keyrelay.vault import credentials
 from keyrelay.vault.record import Slot
 from keyrelay.vault.vault import Vault
 
 
-@frozen
+@dataclass(frozen=True, kw_only=True)
 class Integrations:
-    _: KW_ONLY
     vault: Vault[IntegrationRecord]
-    packages: PackageStore
+    has_package: Callable[[str, str], bool]
+    """Takes a customer and the id of a key package."""
     allow_private: bool
 
     def save(self, customer_id: str, integration_id: str, document: object) -> IntegrationRecord:
@@ -46,7 +43,7 @@ class Integrations:
         """Those of its last save, and those about a signing key or a package that is missing."""
         if not isinstance(integration := record.integration, PackageIntegration):
             return (*signing_warnings(integration, record), *record.warnings)
-        if self.packages.get(PackageRef(record.customer_id, integration.key_package_id)):
+        if self.has_package(record.customer_id, integration.key_package_id):
             return ()
         return (Problem("no key package has this id yet", "keyPackageId"),)
 

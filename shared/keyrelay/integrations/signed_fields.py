@@ -5,9 +5,9 @@ from contextlib import suppress
 from copy import deepcopy
 from typing import Any
 
-from keyrelay.calls.plan import CallPlan
-from keyrelay.calls.request import Operation
-from keyrelay.errors import InvalidInput, Problem, did_you_mean
+from keyrelay.basics.errors import InvalidInput, Problem, did_you_mean
+from keyrelay.integrations.calls.plan import CallPlan
+from keyrelay.integrations.calls.request import Operation
 from keyrelay.integrations.model import Integration, TemplateName
 from keyrelay.integrations.samples import sample_request
 from keyrelay.jsonpath import JsonPath

@@ -6,17 +6,17 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from keyrelay import exactjson
-from keyrelay.calls.build import MalformedCall, build_call
-from keyrelay.calls.plan import CallPlan, compile_plan, template_name
-from keyrelay.calls.request import OPERATIONS, Operation
-from keyrelay.documents import without_keys
-from keyrelay.errors import InvalidInput, Problem, TooLarge, nearest
+from keyrelay.basics import exactjson
+from keyrelay.basics.documents import without_keys
+from keyrelay.basics.errors import InvalidInput, Problem, TooLarge, nearest
+from keyrelay.basics.model import invalid_input, location
 from keyrelay.integrations.advice import advice
+from keyrelay.integrations.calls.build import MalformedCall, build_call
+from keyrelay.integrations.calls.plan import CallPlan, compile_plan, template_name
+from keyrelay.integrations.calls.request import OPERATIONS, Operation
 from keyrelay.integrations.model import Definition, Integration, PackageIntegration, TemplateName
 from keyrelay.integrations.samples import sample_request
 from keyrelay.integrations.signed_fields import check_signing, unsent_fields
-from keyrelay.model import invalid_input, location
 from keyrelay.vault.credentials import forbidden_addresses
 
 MAX_INTEGRATION_BYTES = 256 * 1024

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterable
 
 from jsonpath_ng.jsonpath import Fields, Index, Slice, Wildcard
 
-from keyrelay import exactjson
-from keyrelay.errors import Problem, TooLarge
+from keyrelay.basics import exactjson
+from keyrelay.basics.errors import Problem, TooLarge
+from keyrelay.basics.text import whole_characters
 from keyrelay.jsonpath.filters import COMPARISONS, Operand, count_of, length_of, value_of
 from keyrelay.jsonpath.query import JsonPathError, Query, Segment, Selector, Test
-from keyrelay.text import whole_characters
 
 MAX_LENGTH = 1_000
 MAX_NESTING = 20

@@ -6,8 +6,7 @@ from typing import Any
 
 from jsonpath_ng.jsonpath import Descendants, Fields, Index, JSONPath, This, Wildcard
 
-from keyrelay.errors import InvalidInput, TooLarge
-from keyrelay.frozen import frozen
+from keyrelay.basics.errors import InvalidInput, TooLarge
 
 MAX_STEPS = 1_000_000
 
@@ -42,7 +41,7 @@ Test = Callable[[Walk, Any], bool]
 Selector = JSONPath | Test
 
 
-@frozen
+@dataclass(frozen=True)
 class Segment:
     selectors: tuple[Selector, ...]
     descends: bool = False
@@ -69,7 +68,7 @@ class Segment:
         return None
 
 
-@frozen
+@dataclass(frozen=True)
 class Query:
     segments: tuple[Segment, ...]
     relative: bool = False

@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 from statistics import median
 
-from keyrelay.errors import InvalidInput
+from keyrelay.basics.errors import InvalidInput
+from keyrelay.basics.text import shorten, whole_characters
 from keyrelay.keyfiles.labels import (
     is_address_or_price,
     is_code,
@@ -19,7 +20,6 @@ from keyrelay.keyfiles.pattern import shape
 from keyrelay.keyfiles.rows import Row
 from keyrelay.keyfiles.statuses import says_free, says_used
 from keyrelay.keyfiles.values import quoted
-from keyrelay.text import shorten, whole_characters
 
 _LEADING_ROWS = 20
 _COLUMNS_SHOWN = 30

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from keyrelay.errors import InvalidInput, Problem
+from keyrelay.basics.errors import InvalidInput, Problem
 from keyrelay.keyfiles.columns import Table
 from keyrelay.keyfiles.labels import is_heading, is_total, names_keys
 from keyrelay.keyfiles.layout import Layout

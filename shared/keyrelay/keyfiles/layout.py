@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from statistics import mode
 
-from keyrelay.errors import InvalidInput
+from keyrelay.basics.errors import InvalidInput
 from keyrelay.keyfiles.columns import Table, could_be_keys
 from keyrelay.keyfiles.labels import is_code, is_date, names_keys, spellings
 from keyrelay.keyfiles.pattern import KeyPattern

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from keyrelay.model import StrictInput
+from keyrelay.basics.model import StrictInput
 
 
 class Options(StrictInput):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from typing import BinaryIO
 
-from keyrelay.errors import InvalidInput, Problem, Unreadable
+from keyrelay.basics.errors import InvalidInput, Problem, Unreadable
 from keyrelay.keyfiles.key_column import KeyColumn
 from keyrelay.keyfiles.options import Options
 from keyrelay.keyfiles.rows import SAMPLE_ROWS, Row, text_rows

@@ -9,11 +9,11 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from typing import BinaryIO, NamedTuple
 
-from keyrelay.errors import InvalidInput, Unreadable
+from keyrelay.basics.errors import InvalidInput, Unreadable
+from keyrelay.basics.text import marked_encoding
 from keyrelay.keyfiles.labels import is_total, names_keys
 from keyrelay.keyfiles.options import Options
 from keyrelay.keyfiles.values import clean
-from keyrelay.text import marked_encoding
 
 SAMPLE_ROWS = 500
 

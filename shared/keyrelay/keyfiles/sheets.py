@@ -16,7 +16,7 @@ from openpyxl.worksheet._reader import WorkSheetParser
 from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
 from openpyxl.xml.functions import iterparse
 
-from keyrelay.errors import InvalidInput, Problem
+from keyrelay.basics.errors import InvalidInput, Problem
 from keyrelay.keyfiles.rows import Row
 from keyrelay.keyfiles.values import Altered, Struck, Uncalculated, clean
 

@@ -2,7 +2,7 @@
 
 import re
 
-from keyrelay.errors import InvalidInput
+from keyrelay.basics.errors import InvalidInput
 from keyrelay.keyfiles.columns import Table
 from keyrelay.keyfiles.options import Options
 from keyrelay.keyfiles.rows import Row

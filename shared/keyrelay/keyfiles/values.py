@@ -2,8 +2,8 @@
 
 import re
 
-from keyrelay.errors import InvalidInput
-from keyrelay.text import shorten, whole_characters
+from keyrelay.basics.errors import InvalidInput
+from keyrelay.basics.text import shorten, whole_characters
 
 MAX_KEY_BYTES = 8 * 1024
 

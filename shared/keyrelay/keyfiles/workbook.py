@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from typing import Any, BinaryIO
 
-from keyrelay.errors import InvalidInput, TooLarge, Unreadable, did_you_mean
+from keyrelay.basics.errors import InvalidInput, TooLarge, Unreadable, did_you_mean
 from keyrelay.keyfiles.labels import is_code, is_date, is_prose, names_keys
 from keyrelay.keyfiles.rows import Row
 

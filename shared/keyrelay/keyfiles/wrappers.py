@@ -5,7 +5,7 @@ Such a key is refused and not trimmed, because a few keys really hold these char
 
 import re
 
-from keyrelay.errors import InvalidInput
+from keyrelay.basics.errors import InvalidInput
 from keyrelay.keyfiles.pattern import KeyPattern
 from keyrelay.keyfiles.statuses import says_used
 from keyrelay.keyfiles.values import quoted

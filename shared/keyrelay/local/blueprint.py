@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from keyrelay.errors import InvalidInput, did_you_mean
+from keyrelay.basics.errors import InvalidInput, did_you_mean
 
 REGION = "us-east-1"
 ACCOUNT = "123456789012"

@@ -12,16 +12,16 @@ import requests
 from rich.console import Console
 from rich.markup import escape
 
-from keyrelay.aws.fulfillments import FulfillmentStore
 from keyrelay.aws.table import Table
-from keyrelay.calls.extracted import as_list
-from keyrelay.fulfillments.fulfillment import Fulfillment
-from keyrelay.fulfillments.message import FulfillmentMessage
-from keyrelay.fulfillments.work import Status
+from keyrelay.jobs.extracted import as_list
+from keyrelay.jobs.job import Status
 from keyrelay.local.listener import SampleListener
 from keyrelay.local.partner import SIGNED_FIELDS, SamplePartner
 from keyrelay.local.server import serve
 from keyrelay.local.stack import LocalStack
+from keyrelay.orders.fulfillment import Fulfillment
+from keyrelay.orders.fulfillment_store import FulfillmentStore
+from keyrelay.orders.message import FulfillmentMessage
 
 T = TypeVar("T")
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from werkzeug.serving import WSGIRequestHandler, make_server
 
-from keyrelay.errors import InvalidInput
+from keyrelay.basics.errors import InvalidInput
 
 HOST = "127.0.0.1"
 

@@ -9,8 +9,7 @@ from typing import IO, Any
 
 from keyrelay.aws.clients import AwsError, Clients, aws_errors
 from keyrelay.aws.table import Table
-from keyrelay.aws.tokens import TokenStore
-from keyrelay.errors import Unavailable
+from keyrelay.basics.errors import Unavailable
 from keyrelay.local.blueprint import REGION, Blueprint, read_template
 from keyrelay.local.emulator import create_resources, emulator, sign_out_of_aws
 from keyrelay.local.gateway import Gateway
@@ -18,6 +17,7 @@ from keyrelay.local.lambdas import FunctionError, Invoke, Lambdas
 from keyrelay.local.server import serve
 from keyrelay.local.triggers import Trigger, triggers
 from keyrelay.tokens.service import Tokens
+from keyrelay.tokens.store import TokenStore
 
 _POLL_SECONDS = 0.1
 

@@ -8,9 +8,9 @@ from typing import Any, Protocol
 from uuid import uuid4
 
 from keyrelay.aws.clients import Clients
+from keyrelay.basics.model import now, timestamp
 from keyrelay.local.blueprint import ACCOUNT, REGION, Blueprint
 from keyrelay.local.lambdas import MOST_PROCESSES, Invoke
-from keyrelay.model import now, timestamp
 
 
 class Trigger(Protocol):

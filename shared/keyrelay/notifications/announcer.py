@@ -1,21 +1,21 @@
 """Hand the stream's news to the notification queue. Nothing that goes wrong here stops an order."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
-from keyrelay.aws.endpoints import EndpointStore
 from keyrelay.aws.queues import Queue
-from keyrelay.frozen import frozen
-from keyrelay.logs import log_fault
 from keyrelay.notifications.endpoint import EndpointRecord
-from keyrelay.notifications.notes import OrderAnnouncement, ThresholdAnnouncement
+from keyrelay.notifications.endpoint_store import EndpointStore
+from keyrelay.notifications.queue_messages import OrderAnnouncement, ThresholdAnnouncement
 from keyrelay.orders.events import OrderEvent
 from keyrelay.orders.order import Order
 from keyrelay.packages.package import Alert, Package
+from keyrelay.runtime.logs import log_fault
 
 THRESHOLD_REACHED = "licenseKeyPackage.thresholdReached"
 
 
-@frozen
+@dataclass(frozen=True)
 class Announcer:
     """Each method says whether it is done. If not, the caller comes back later."""
 

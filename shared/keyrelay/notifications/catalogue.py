@@ -13,9 +13,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from keyrelay.documents import Document, instant
-from keyrelay.errors import InvalidInput, Problem, did_you_mean
-from keyrelay.text import shorten
+from keyrelay.basics.documents import Document, instant
+from keyrelay.basics.errors import InvalidInput, Problem, did_you_mean
+from keyrelay.basics.text import shorten
 
 _MOST_PROBLEMS = 100
 

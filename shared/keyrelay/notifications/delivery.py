@@ -6,18 +6,24 @@ from typing import Self
 
 from pydantic import Field
 
-from keyrelay import exactjson
-from keyrelay.errors import Conflict, TooLarge
-from keyrelay.fulfillments.work import Status, Work
-from keyrelay.identity import digest, object_key
-from keyrelay.model import Instant
+from keyrelay.basics import exactjson
+from keyrelay.basics.digests import digest
+from keyrelay.basics.errors import Conflict, TooLarge
+from keyrelay.basics.model import Instant
+from keyrelay.jobs.job import Status, Work
 from keyrelay.notifications.endpoint import EndpointRecord
-from keyrelay.notifications.notes import DeliveryLetter, DeliveryWake
 from keyrelay.notifications.notification import TEST, Notification
+from keyrelay.notifications.queue_messages import DeliveryLetter, DeliveryWake
 from keyrelay.notifications.schemes import SchemeName
 
 # A DynamoDB item holds 400 KB.
 MAX_PACKED_BYTES = 350 * 1024
+OBJECT_DIGITS = 16
+
+
+def object_key(customer_id: str, object_id: str) -> str:
+    """The start of a delivery's id, by which all that was sent about one object can be found."""
+    return digest(customer_id, object_id, digits=OBJECT_DIGITS)
 
 
 class Delivery(Work):

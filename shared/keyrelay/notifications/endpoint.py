@@ -8,8 +8,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, StrictBool, StringConstraints
 
-from keyrelay.errors import InvalidInput
-from keyrelay.model import Instant, Model, Number, Shortest, StrictInput
+from keyrelay.basics.errors import InvalidInput
+from keyrelay.basics.model import Instant, Model, Number, Shortest, StrictInput
 from keyrelay.notifications.catalogue import usual_name
 from keyrelay.notifications.schemes import SCHEMES, Scheme, SchemeName
 from keyrelay.outbound.auth import Auth, Certificate, ClientCertificate, SharedSecret

@@ -1,15 +1,14 @@
 """Save a customer's endpoints, and rotate their secrets."""
 
 from collections.abc import Iterator
-from dataclasses import KW_ONLY
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
-from keyrelay import exactjson
-from keyrelay.documents import without_keys
-from keyrelay.errors import Conflict, InvalidInput, Problem, TooLarge, did_you_mean
-from keyrelay.frozen import frozen
-from keyrelay.model import now
-from keyrelay.names import check_name
+from keyrelay.basics import exactjson
+from keyrelay.basics.documents import without_keys
+from keyrelay.basics.errors import Conflict, InvalidInput, Problem, TooLarge, did_you_mean
+from keyrelay.basics.model import now
+from keyrelay.basics.names import check_name
 from keyrelay.notifications.catalogue import event_names
 from keyrelay.notifications.endpoint import (
     MAX_ENDPOINTS,
@@ -29,16 +28,15 @@ DEFAULT_GRACE = timedelta(days=1)
 _ADDED_BY_GET = ("id", "createdAt", "disabled", "failingSince", "graceUntil", "warnings")
 
 
-@frozen
+@dataclass(frozen=True)
 class Saved:
     record: EndpointRecord
-    new_secret: str | None
+    new_secret: str | None = field(repr=False)
     """When keyrelay made one. It is returned here and never again."""
 
 
-@frozen
+@dataclass(frozen=True, kw_only=True)
 class Endpoints:
-    _: KW_ONLY
     vault: Vault[EndpointRecord]
     allow_private: bool
 

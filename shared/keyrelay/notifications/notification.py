@@ -1,25 +1,23 @@
 """A notification: one event in the catalogue's shape, before any endpoint's scheme reshapes it."""
 
-from dataclasses import KW_ONLY
+from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from typing import Self
 
-from keyrelay import exactjson
-from keyrelay.documents import Document, instant
-from keyrelay.errors import Problem, TooLarge
-from keyrelay.frozen import frozen
-from keyrelay.fulfillments.message import MAX_LINES, check_size
-from keyrelay.identity import digest
-from keyrelay.model import timestamp
+from keyrelay.basics import exactjson
+from keyrelay.basics.digests import digest
+from keyrelay.basics.documents import Document, instant
+from keyrelay.basics.errors import Problem, TooLarge
+from keyrelay.basics.model import timestamp
 from keyrelay.notifications import catalogue
+from keyrelay.orders.message import MAX_LINES, check_size
 
 TEST = "endpoint.test"
 
 
-@frozen
+@dataclass(frozen=True, kw_only=True)
 class Notification:
-    _: KW_ONLY
     id: str
     customer_id: str
     event: str

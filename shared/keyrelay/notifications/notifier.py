@@ -1,28 +1,27 @@
 """Deliver a webhook: claim it, send it, record the outcome, and keep its endpoint's health."""
 
 from contextlib import suppress
-from dataclasses import KW_ONLY
+from dataclasses import dataclass
 from datetime import timedelta
 
 from keyrelay.aws.queues import Queue
 from keyrelay.aws.table import Stale, retry_stale
-from keyrelay.calls.outcome import Outcome, Report
-from keyrelay.calls.send import send
-from keyrelay.errors import Unavailable
-from keyrelay.frozen import frozen
-from keyrelay.fulfillments.attempt import Attempt
-from keyrelay.fulfillments.work import MAX_INTERRUPTIONS, SECONDS_TO_RECORD, Status, lease_end
-from keyrelay.logs import log_fault, logger
-from keyrelay.metrics import Metric, Metrics
-from keyrelay.model import now
+from keyrelay.basics.errors import Unavailable
+from keyrelay.basics.model import now
+from keyrelay.jobs.attempt import Attempt
+from keyrelay.jobs.http_task import send
+from keyrelay.jobs.job import MAX_INTERRUPTIONS, SECONDS_TO_RECORD, Status, lease_end
+from keyrelay.jobs.outcome import Outcome, Report
 from keyrelay.notifications.delivery import Delivery
 from keyrelay.notifications.endpoint import EndpointRecord
-from keyrelay.notifications.notes import DeliveryLetter, DeliveryWake, GraceEnd
 from keyrelay.notifications.outbox import Outbox
+from keyrelay.notifications.queue_messages import DeliveryLetter, DeliveryWake, GraceEnd
 from keyrelay.notifications.schemes import Scheme
 from keyrelay.outbound.client import Client
 from keyrelay.outbound.exchange import Call, CallFailed, Cause, Reply, merge_headers
 from keyrelay.outbound.redaction import Redactor
+from keyrelay.runtime.logs import log_fault, logger
+from keyrelay.runtime.metrics import Metric, Metrics
 from keyrelay.vault import credentials
 from keyrelay.vault.record import Slot
 from keyrelay.vault.vault import SecretReplaced, Vault
@@ -31,9 +30,8 @@ _GONE = 410
 _HEADERS = {"Content-Type": "application/json", "Accept": "application/json"}
 
 
-@frozen
+@dataclass(frozen=True, kw_only=True)
 class Notifier:
-    _: KW_ONLY
     outbox: Outbox
     vault: Vault[EndpointRecord]
     client: Client

@@ -4,35 +4,35 @@ import base64
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Self
 
-from keyrelay import exactjson
-from keyrelay.calls.extracted import Extracted, as_list, smallest_that_fit
-from keyrelay.documents import Document, dig, instant, merged, without_blanks
-from keyrelay.frozen import frozen
-from keyrelay.fulfillments.fulfillment import Fulfillment, Line
-from keyrelay.fulfillments.message import unwrap
-from keyrelay.fulfillments.work import Status
-from keyrelay.model import timestamp
+from keyrelay.basics import exactjson
+from keyrelay.basics.documents import Document, dig, instant, merged, without_blanks
+from keyrelay.basics.model import timestamp
+from keyrelay.basics.text import decode
+from keyrelay.jobs.extracted import Extracted, as_list, smallest_that_fit
+from keyrelay.jobs.job import Status
 from keyrelay.notifications.catalogue import conforming
 from keyrelay.notifications.countries import alpha3
 from keyrelay.notifications.notification import Notification
 from keyrelay.orders.events import OrderEvent
+from keyrelay.orders.fulfillment import Fulfillment, Line
+from keyrelay.orders.message import unwrap
 from keyrelay.orders.order import Order
-from keyrelay.text import decode
 
 MAX_PAYLOAD_BYTES = 2 * 1024 * 1024
 
 
-@frozen
+@dataclass(frozen=True)
 class _Item:
     line: Line
     fields: Document
     keys: str
 
 
-@frozen
+@dataclass(frozen=True)
 class OrderPayload:
     order: Order
     head: Document

@@ -3,24 +3,24 @@
 import re
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import dataclass
 from uuid import uuid4
 
-from keyrelay import batches
-from keyrelay.aws.deliveries import DeliveryStore
 from keyrelay.aws.queues import Queue
 from keyrelay.aws.table import Stale, retry_stale
-from keyrelay.errors import Conflict, NotFound, Unavailable
-from keyrelay.frozen import frozen
-from keyrelay.fulfillments.attempt import Attempt
-from keyrelay.fulfillments.work import Status
-from keyrelay.logs import log_fault
-from keyrelay.model import now
+from keyrelay.basics.errors import Conflict, NotFound, Unavailable
+from keyrelay.basics.model import now
+from keyrelay.jobs.attempt import Attempt
+from keyrelay.jobs.job import Status
 from keyrelay.notifications.delivery import Delivery
+from keyrelay.notifications.delivery_store import DeliveryStore
 from keyrelay.notifications.endpoint import EndpointRecord
 from keyrelay.notifications.notification import TEST, Notification
+from keyrelay.runtime import batches
+from keyrelay.runtime.logs import log_fault
 
 
-@frozen
+@dataclass(frozen=True)
 class Outbox:
     store: DeliveryStore
     queue: Queue

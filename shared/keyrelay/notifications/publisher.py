@@ -1,26 +1,24 @@
 """Make notifications of what the stream announced."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY
+from dataclasses import dataclass
 
-from keyrelay.aws.endpoints import EndpointStore
-from keyrelay.aws.fulfillments import FulfillmentStore
-from keyrelay.aws.orders import OrderStore
-from keyrelay.documents import without_blanks
-from keyrelay.errors import TooLarge
-from keyrelay.frozen import frozen
+from keyrelay.basics.documents import without_blanks
+from keyrelay.basics.errors import TooLarge
 from keyrelay.notifications.announcer import THRESHOLD_REACHED
 from keyrelay.notifications.endpoint import EndpointRecord
-from keyrelay.notifications.notes import OrderAnnouncement, ThresholdAnnouncement
+from keyrelay.notifications.endpoint_store import EndpointStore
 from keyrelay.notifications.notification import Notification
 from keyrelay.notifications.order_payload import MAX_PAYLOAD_BYTES, OrderPayload
 from keyrelay.notifications.outbox import Outbox
+from keyrelay.notifications.queue_messages import OrderAnnouncement, ThresholdAnnouncement
 from keyrelay.orders.events import OrderEvent
+from keyrelay.orders.fulfillment_store import FulfillmentStore
+from keyrelay.orders.order_store import OrderStore
 
 
-@frozen
+@dataclass(frozen=True, kw_only=True)
 class Publisher:
-    _: KW_ONLY
     endpoints: EndpointStore
     orders: OrderStore
     fulfillments: FulfillmentStore

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import Literal
 
-from keyrelay.fulfillments.fulfillment import Line
-from keyrelay.fulfillments.work import Status
-from keyrelay.model import Instant, Model
+from keyrelay.basics.model import Instant, Model
+from keyrelay.jobs.job import Status
+from keyrelay.orders.fulfillment import Line
 from keyrelay.orders.order import Order, OrderStatus, awaits_lines, line_items, paid
 
 EventType = Literal[

@@ -5,10 +5,10 @@ from datetime import datetime
 from enum import StrEnum
 from typing import Literal, Self
 
-from keyrelay.fulfillments.fulfillment import Line
-from keyrelay.fulfillments.work import CHECKUP, Status, next_checkup
-from keyrelay.identity import order_key_of
-from keyrelay.model import Instant, Model, Stored
+from keyrelay.basics.model import Instant, Model, Stored
+from keyrelay.jobs.job import CHECKUP, Status, next_checkup
+from keyrelay.orders.fulfillment import Line
+from keyrelay.orders.ids import order_key_of
 
 
 class OrderStatus(StrEnum):

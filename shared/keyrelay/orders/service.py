@@ -1,15 +1,16 @@
 """Find and cancel a customer's orders."""
 
-from keyrelay.aws.orders import OrderStore
+from dataclasses import dataclass
+
 from keyrelay.aws.table import retry_stale
-from keyrelay.errors import Conflict, NotFound
-from keyrelay.frozen import frozen
-from keyrelay.identity import order_key
-from keyrelay.model import now
+from keyrelay.basics.errors import Conflict, NotFound
+from keyrelay.basics.model import now
+from keyrelay.orders.ids import order_key
 from keyrelay.orders.order import Order, paid
+from keyrelay.orders.order_store import OrderStore
 
 
-@frozen
+@dataclass(frozen=True)
 class Orders:
     store: OrderStore
 

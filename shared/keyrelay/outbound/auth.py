@@ -15,8 +15,8 @@ from pydantic import (
     model_validator,
 )
 
-from keyrelay.errors import InvalidInput, Problem, did_you_mean
-from keyrelay.model import Digits, StrictInput
+from keyrelay.basics.errors import InvalidInput, Problem, did_you_mean
+from keyrelay.basics.model import Digits, StrictInput
 from keyrelay.outbound import tls
 from keyrelay.outbound.fields import HeaderName, Url
 

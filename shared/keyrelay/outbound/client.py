@@ -6,16 +6,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from urllib.parse import quote_plus, urlencode
 
-from keyrelay import exactjson
-from keyrelay.errors import InvalidInput
-from keyrelay.frozen import frozen
-from keyrelay.once import Once
+from keyrelay.basics import exactjson
+from keyrelay.basics.errors import InvalidInput
+from keyrelay.basics.shared_cache import SharedCache
+from keyrelay.basics.text import decode_damaged
 from keyrelay.outbound.auth import Auth, BasicAuth, BearerAuth, HeaderAuth, OAuth2
 from keyrelay.outbound.exchange import Call, CallFailed, Cause, Reply
 from keyrelay.outbound.redaction import Redactor
 from keyrelay.outbound.sender import Sender
 from keyrelay.outbound.tls import Tls
-from keyrelay.text import decode_damaged
 
 _ASSUMED_TOKEN_SECONDS = 3600
 _TRY_UNENCODED = " (if the credentials are right, set sendCredentialsIn to unencodedHeader)"
@@ -40,16 +39,16 @@ class Destination:
     timeout_seconds: float
 
 
-@frozen
+@dataclass(frozen=True)
 class _Token:
-    value: str
+    value: str = field(repr=False)
     usable_until: float
 
 
 class Client:
     def __init__(self, sender: Sender) -> None:
         self._sender = sender
-        self._tokens: Once[Destination, _Token] = Once()
+        self._tokens: SharedCache[Destination, _Token] = SharedCache()
 
     def post(self, call: Call, destination: Destination, redactor: Redactor) -> Reply:
         """Fetching a token and repeating after a 401 all fit in the destination's time-out."""

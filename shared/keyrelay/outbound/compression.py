@@ -2,7 +2,7 @@
 
 import zlib
 
-from keyrelay.errors import Unreadable
+from keyrelay.basics.errors import Unreadable
 from keyrelay.outbound.exchange import MAX_REPLY_BYTES
 
 CODINGS = ("gzip", "x-gzip", "deflate", "br", "zstd", "compress")

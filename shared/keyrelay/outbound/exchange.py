@@ -5,17 +5,15 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Self
 
-from keyrelay.frozen import frozen
-
 MAX_REPLY_BYTES = 2 * 1024 * 1024
 """After decompression."""
 
 
-@frozen
+@dataclass(frozen=True)
 class Call:
-    url: str
-    headers: Mapping[str, str]
-    body: str
+    url: str = field(repr=False)
+    headers: Mapping[str, str] = field(repr=False)
+    body: str = field(repr=False)
     needs_body: bool = True
     """False when the reply's status is all that counts, so that a broken body does no harm."""
 

@@ -7,8 +7,8 @@ from urllib.parse import urlsplit
 import requests
 from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints
 
-from keyrelay.errors import InvalidInput, Problem
-from keyrelay.model import Number, Shortest, Text
+from keyrelay.basics.errors import InvalidInput, Problem
+from keyrelay.basics.model import Number, Shortest, Text
 
 MAX_TIMEOUT_SECONDS = 60
 

@@ -8,8 +8,8 @@ from typing import Annotated
 
 from pydantic import Field, field_validator
 
-from keyrelay.errors import InvalidInput
-from keyrelay.model import Number, Shortest, StrictInput
+from keyrelay.basics.errors import InvalidInput
+from keyrelay.basics.model import Number, Shortest, StrictInput
 
 JITTER = 0.2
 MAX_RETRY_AFTER_SECONDS = 6 * 3600

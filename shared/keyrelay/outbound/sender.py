@@ -3,14 +3,15 @@
 import re
 import ssl
 from collections.abc import Hashable
-from dataclasses import KW_ONLY, field, replace
+from dataclasses import dataclass, field, replace
 from urllib.parse import urlsplit
 
 import requests
 
-from keyrelay import __version__, exactjson
-from keyrelay.errors import InvalidInput, Unreadable
-from keyrelay.frozen import frozen
+from keyrelay import __version__
+from keyrelay.basics import exactjson
+from keyrelay.basics.errors import InvalidInput, Unreadable
+from keyrelay.basics.text import decode_damaged
 from keyrelay.outbound import compression, guard
 from keyrelay.outbound.connection import Connection
 from keyrelay.outbound.exchange import Call, CallFailed, Cause, Reply, merge_headers
@@ -18,7 +19,6 @@ from keyrelay.outbound.head import Head
 from keyrelay.outbound.http1 import CLOSED, TRANSPORT_ERRORS, Body, Http1
 from keyrelay.outbound.idle import IdleConnections
 from keyrelay.outbound.tls import Tls
-from keyrelay.text import decode_damaged
 
 _TRANSPORT_HEADERS = {"User-Agent": f"keyrelay/{__version__}", "Accept-Encoding": "gzip, deflate"}
 # Under TLS 1.3, a server's refusal of our certificate arrives only after the call has gone out.
@@ -30,9 +30,8 @@ class _WentStale(Exception):
     """A connection from an earlier call was closed from the other end before any reply."""
 
 
-@frozen
+@dataclass(frozen=True, kw_only=True)
 class Sender:
-    _: KW_ONLY
     allow_private: bool = False
     _idle: IdleConnections = field(default_factory=IdleConnections, init=False)
 

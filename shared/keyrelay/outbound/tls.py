@@ -7,8 +7,8 @@ from tempfile import TemporaryDirectory
 
 import certifi
 
-from keyrelay.errors import InvalidInput
-from keyrelay.once import Once
+from keyrelay.basics.errors import InvalidInput
+from keyrelay.basics.shared_cache import SharedCache
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,7 +38,7 @@ class Tls:
         return context
 
 
-_CONTEXTS: Once[Tls, ssl.SSLContext] = Once(capacity=16)
+_CONTEXTS: SharedCache[Tls, ssl.SSLContext] = SharedCache(capacity=16)
 
 
 def trust(context: ssl.SSLContext, pem: str) -> None:

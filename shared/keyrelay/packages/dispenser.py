@@ -1,24 +1,25 @@
 """One attempt at a key package: what a call to a partner is for other integrations."""
 
 import time
+from dataclasses import dataclass
 from itertools import chain
 
-from keyrelay.aws.packages import PackageStore
 from keyrelay.aws.table import Stale
-from keyrelay.calls.outcome import Outcome
-from keyrelay.errors import InvalidInput, Unavailable
-from keyrelay.frozen import frozen
-from keyrelay.fulfillments.case import Case
-from keyrelay.model import now
-from keyrelay.outbound.exchange import Cause
+from keyrelay.basics.errors import InvalidInput, Unavailable
+from keyrelay.basics.model import now
+from keyrelay.jobs.outcome import Outcome
+from keyrelay.orders.context import Case
+from keyrelay.orders.draws import Draw, DrawOutcome
+from keyrelay.outbound.exchange import Cause, Failure
 from keyrelay.packages.package import Package
+from keyrelay.packages.package_store import PackageStore
 from keyrelay.packages.reservations import Reservations
-from keyrelay.packages.stock import Draw, PackageRef
+from keyrelay.packages.stock import PackageRef
 
 MAX_QUANTITY = 10_000
 
 
-@frozen
+@dataclass(frozen=True)
 class Dispenser:
     packages: PackageStore
     reservations: Reservations
@@ -53,8 +54,8 @@ class Dispenser:
         if keys is None:
             shortage = f"fewer than {quantity:,} keys" if quantity > 1 else "no key"
             message = f'the key package "{package.id}" has {shortage} left'
-            return Outcome.failed(Cause.LICENSE_POOL_EXHAUSTED, message, draw=draw)
-        return Outcome(package.settings.deliverables(keys), draw=draw)
+            return DrawOutcome(failure=Failure(Cause.LICENSE_POOL_EXHAUSTED, message), draw=draw)
+        return DrawOutcome(package.settings.deliverables(keys), draw=draw)
 
     def _current_keys(self, case: Case) -> list[str]:
         """The last that it drew or, for a licence older than the stack, those in the request."""

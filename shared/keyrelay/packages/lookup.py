@@ -1,20 +1,20 @@
 """Which keys went to whom. A key shows only once its fulfillment has succeeded."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from datetime import datetime
 
-from keyrelay.aws.fulfillments import FulfillmentStore
-from keyrelay.aws.packages import PackageStore
-from keyrelay.aws.stock import StockStore, position
-from keyrelay.frozen import frozen
-from keyrelay.fulfillments.fulfillment import Line
-from keyrelay.model import now, timestamp
+from keyrelay.basics.model import now, timestamp
+from keyrelay.basics.paging import every_item, in_groups
+from keyrelay.orders.fulfillment import Line
+from keyrelay.orders.fulfillment_store import FulfillmentStore
 from keyrelay.orders.order import Order
+from keyrelay.packages.package_store import PackageStore
 from keyrelay.packages.stock import IssuedKey, PackageRef
-from keyrelay.paging import every_item, in_groups
+from keyrelay.packages.stock_store import StockStore, position
 
 
-@frozen
+@dataclass(frozen=True)
 class Delivery:
     key: IssuedKey
     line: Line
@@ -38,7 +38,7 @@ class Delivery:
         }
 
 
-@frozen
+@dataclass(frozen=True)
 class Lookup:
     packages: PackageStore
     stock: StockStore

@@ -6,20 +6,19 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, StrictBool, StringConstraints
 
-from keyrelay import templating
-from keyrelay.calls.extracted import Extracted, Room
-from keyrelay.fulfillments.work import next_checkup
-from keyrelay.model import Digits, Instant, Model, Number, Stored, StrictInput
+from keyrelay.basics.model import Digits, Instant, Model, Number, Stored, StrictInput
+from keyrelay.jobs.extracted import Extracted, Room
+from keyrelay.jobs.job import next_checkup
 from keyrelay.packages.stock import PackageRef, Stock
-from keyrelay.templating import Budget
+from keyrelay.templating import Budget, Template
 from keyrelay.templating.kinds import TEXT
 
 _Mode = Literal["text", "url"]
 
 
 @lru_cache(maxsize=64)
-def _template(source: str, mode: _Mode) -> "templating.Template":
-    return templating.Template(source, mode, context=TEXT)
+def _template(source: str, mode: _Mode) -> Template:
+    return Template(source, mode, context=TEXT)
 
 
 def _compiles(mode: _Mode) -> AfterValidator:
@@ -92,12 +91,3 @@ class Package(Stored):
         if not (has_waiters or self.unannounced):
             return self.but(due_at=None)
         return self.but(due_at=next_checkup(self.due_at, now))
-
-
-class Waiter(Stored):
-    """A fulfillment that the package had too few keys for."""
-
-    position: str
-    fulfillment_id: str
-    attempts: int = 0
-    """Those of the fulfillment that was written with it."""

@@ -7,21 +7,21 @@ sees a key before the fulfillment has succeeded, which is why an unfinished draw
 import random
 import time
 from collections.abc import Iterable
+from dataclasses import dataclass
 
-from keyrelay.aws.fulfillments import FulfillmentStore
-from keyrelay.aws.stock import LOT_SIZE, StockStore, lot_size
 from keyrelay.aws.table import Stale, retry_stale
-from keyrelay.errors import Unavailable
-from keyrelay.frozen import frozen
-from keyrelay.fulfillments.fulfillment import Line
+from keyrelay.basics.errors import Unavailable
+from keyrelay.orders.fulfillment import Line
+from keyrelay.orders.fulfillment_store import FulfillmentStore
 from keyrelay.packages.stock import Lot, PackageRef, Stock
+from keyrelay.packages.stock_store import LOT_SIZE, StockStore, lot_size
 
 _TRIES = 20
 _CHOICE = 20
 """How many more keys to read than are needed, so that two workers seldom pick the same."""
 
 
-@frozen
+@dataclass(frozen=True)
 class Reservations:
     stock: StockStore
     fulfillments: FulfillmentStore

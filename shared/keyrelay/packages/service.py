@@ -3,27 +3,27 @@
 import time
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import dataclass
 
-from keyrelay import batches
-from keyrelay.aws.packages import PackageStore
-from keyrelay.aws.stock import StockStore, lot_size, shard_of
 from keyrelay.aws.table import retry_stale
-from keyrelay.documents import without_keys
-from keyrelay.errors import NotFound, Unavailable
-from keyrelay.frozen import frozen
-from keyrelay.model import now
-from keyrelay.names import check_name
+from keyrelay.basics.documents import without_keys
+from keyrelay.basics.errors import NotFound, Unavailable
+from keyrelay.basics.model import now
+from keyrelay.basics.names import check_name
+from keyrelay.basics.paging import in_groups
+from keyrelay.basics.text import shorten
 from keyrelay.packages.package import Package, PackageSettings
+from keyrelay.packages.package_store import PackageStore
 from keyrelay.packages.stock import PackageRef, Stock
-from keyrelay.paging import in_groups
-from keyrelay.text import shorten
+from keyrelay.packages.stock_store import StockStore, lot_size, shard_of
+from keyrelay.runtime import batches
 
 # What GET adds, so that its reply can be saved back.
 _IGNORED_KEYS = {"id", *Stock.model_fields}
 _LOADING_SECONDS = 20
 
 
-@frozen
+@dataclass(frozen=True)
 class Packages:
     store: PackageStore
     stock: StockStore

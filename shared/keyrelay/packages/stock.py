@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 from pydantic import Field
 
-from keyrelay.model import Instant, Model, Stored
+from keyrelay.basics.model import Instant, Model, Stored
 
 
 class PackageRef(NamedTuple):
@@ -23,13 +23,6 @@ class Stock(Model):
     def total(cls, shards: Iterable[Self]) -> Self:
         shards = list(shards)
         return cls(**{name: sum(getattr(s, name) for s in shards) for name in cls.model_fields})
-
-
-class Draw(Model):
-    """What a fulfillment asked of a package."""
-
-    package_id: str
-    quantity: int
 
 
 class IssuedKey(Model):

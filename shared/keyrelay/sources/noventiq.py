@@ -2,17 +2,17 @@
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from keyrelay.calls.request import Operation
-from keyrelay.documents import Document
-from keyrelay.errors import InvalidInput, Problem, Unauthentic
-from keyrelay.frozen import frozen
-from keyrelay.fulfillments.message import MAX_LINES
-from keyrelay.identity import digest
-from keyrelay.model import Stored
-from keyrelay.signing import webhooks
-from keyrelay.signing.signature import matches
+from keyrelay.basics.digests import digest
+from keyrelay.basics.documents import Document
+from keyrelay.basics.errors import InvalidInput, Problem, Unauthentic
+from keyrelay.basics.model import Stored
+from keyrelay.integrations.calls.request import Operation
+from keyrelay.integrations.signature import matches
+from keyrelay.orders.message import MAX_LINES
+from keyrelay.outbound import webhook_signatures
 from keyrelay.sources.source import Source
 from keyrelay.sources.webhook import (
     Event,
@@ -51,12 +51,12 @@ class Basket(Stored):
 
 def authenticate(webhook: Webhook, source: Source, secret: str) -> None:
     try:
-        expected = webhooks.noventiq(secret, webhook.document)
+        expected = webhook_signatures.noventiq(secret, webhook.document)
     except InvalidInput:
         raise Unauthentic(
             "the body is not a JSON object in UTF-8, so it has no signature"
         ) from None
-    if not matches(expected, webhook.header(webhooks.NOVENTIQ_SIGNATURE)):
+    if not matches(expected, webhook.header(webhook_signatures.NOVENTIQ_SIGNATURE)):
         raise Unauthentic("the signature header is missing or wrong")
 
 
@@ -74,7 +74,7 @@ def read(webhook: Webhook, source: Source) -> Event[Basket] | Ignored:
     return Event(purchase_id=line.order_id, memory=Basket, apply=apply)
 
 
-@frozen
+@dataclass(frozen=True)
 class _Line:
     document: Document
     order_id: str

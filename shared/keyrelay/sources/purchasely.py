@@ -2,19 +2,19 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Self
 
-from keyrelay import exactjson
-from keyrelay.calls.request import Operation
-from keyrelay.documents import Document, instant, milliseconds
-from keyrelay.errors import Unauthentic
-from keyrelay.frozen import frozen
-from keyrelay.identity import digest
-from keyrelay.model import Instant, Model, Stored
-from keyrelay.signing import webhooks
-from keyrelay.signing.signature import matches
+from keyrelay.basics import exactjson
+from keyrelay.basics.digests import digest
+from keyrelay.basics.documents import Document, instant, milliseconds
+from keyrelay.basics.errors import Unauthentic
+from keyrelay.basics.model import Instant, Model, Stored
+from keyrelay.integrations.calls.request import Operation
+from keyrelay.integrations.signature import matches
+from keyrelay.outbound import webhook_signatures
 from keyrelay.sources.source import Source
 from keyrelay.sources.webhook import (
     Event,
@@ -66,12 +66,14 @@ class Entitlement(Stored):
 
 
 def authenticate(webhook: Webhook, source: Source, secret: str) -> None:
-    timestamp = webhook.header(webhooks.PURCHASELY_TIMESTAMP)
+    timestamp = webhook.header(webhook_signatures.PURCHASELY_TIMESTAMP)
     if not re.fullmatch("[0-9]{1,12}", timestamp):
-        raise Unauthentic(f"{webhooks.PURCHASELY_TIMESTAMP} is missing, or is not epoch seconds")
-    expected = webhooks.purchasely(secret, timestamp, webhook.body)
-    if not matches(expected, webhook.header(webhooks.PURCHASELY_SIGNATURE)):
-        raise Unauthentic(f"{webhooks.PURCHASELY_SIGNATURE} is missing or wrong")
+        raise Unauthentic(
+            f"{webhook_signatures.PURCHASELY_TIMESTAMP} is missing, or is not epoch seconds"
+        )
+    expected = webhook_signatures.purchasely(secret, timestamp, webhook.body)
+    if not matches(expected, webhook.header(webhook_signatures.PURCHASELY_SIGNATURE)):
+        raise Unauthentic(f"{webhook_signatures.PURCHASELY_SIGNATURE} is missing or wrong")
     if abs(webhook.received_at.timestamp() - int(timestamp)) > source.tolerance_seconds:
         raise Unauthentic(f"the timestamp is over {source.tolerance_seconds:,} s from now")
 
@@ -92,7 +94,7 @@ def read(webhook: Webhook, source: Source) -> Event[Entitlement] | Ignored:
     return Event(purchase_id=switch.license_id, memory=Entitlement, apply=switch.apply)
 
 
-@frozen
+@dataclass(frozen=True)
 class _Switch:
     document: Document
     id: str

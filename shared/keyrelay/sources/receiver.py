@@ -1,29 +1,29 @@
 """Take a source's webhook: authenticate it, and store what it means together with its work."""
 
-from dataclasses import KW_ONLY
+from dataclasses import dataclass
 from typing import Any
 
-from keyrelay import exactjson, identity
-from keyrelay.aws import keys
 from keyrelay.aws.actions import Put
-from keyrelay.aws.orders import OrderStore
 from keyrelay.aws.queues import Queue
 from keyrelay.aws.table import retry_stale
-from keyrelay.calls.request import OperationRequest
-from keyrelay.documents import without_blanks
-from keyrelay.errors import InvalidInput, Unauthentic
-from keyrelay.frozen import frozen
-from keyrelay.fulfillments.fulfillment import Fulfillment
-from keyrelay.fulfillments.ledger import Ledger
-from keyrelay.fulfillments.message import FulfillmentMessage, Heading, check_size
-from keyrelay.fulfillments.notes import Invalid
-from keyrelay.fulfillments.work import Status
-from keyrelay.logs import logger
-from keyrelay.metrics import Metric, Metrics
-from keyrelay.model import now
-from keyrelay.names import is_name
+from keyrelay.basics import exactjson
+from keyrelay.basics.documents import without_blanks
+from keyrelay.basics.errors import InvalidInput, Unauthentic
+from keyrelay.basics.model import now
+from keyrelay.basics.names import is_name
+from keyrelay.integrations.calls.request import OperationRequest
+from keyrelay.jobs.job import Status
+from keyrelay.orders import ids
+from keyrelay.orders.fulfillment import Fulfillment
+from keyrelay.orders.fulfillments import Ledger
+from keyrelay.orders.message import FulfillmentMessage, Heading, check_size
+from keyrelay.orders.order_store import OrderStore
+from keyrelay.orders.queue_messages import Invalid
+from keyrelay.runtime.logs import logger
+from keyrelay.runtime.metrics import Metric, Metrics
 from keyrelay.sources import noventiq, purchasely
 from keyrelay.sources.source import SourceRecord, SourceType
+from keyrelay.sources.store import purchase_key
 from keyrelay.sources.webhook import Event, Ignored, Instruction, Shop, Webhook
 from keyrelay.vault.record import Slot
 from keyrelay.vault.vault import Vault
@@ -35,9 +35,8 @@ _SENT = (Status.IN_PROGRESS, Status.SUCCEEDED)
 _SHOPS: dict[SourceType, Shop] = {"noventiq": noventiq, "purchasely": purchasely}
 
 
-@frozen
+@dataclass(frozen=True, kw_only=True)
 class Receiver:
-    _: KW_ONLY
     vault: Vault[SourceRecord]
     ledger: Ledger
     orders: OrderStore
@@ -81,10 +80,10 @@ class Receiver:
     def _apply(self, record: SourceRecord, event: Event[Any]) -> Fulfillment | Ignored:
         """What is remembered and the fulfillment are one write, so neither can be lost alone."""
         table, customer_id = self.ledger.store.table, record.customer_id
-        key = keys.purchase(customer_id, record.source.type, event.purchase_id)
+        key = purchase_key(customer_id, record.source.type, event.purchase_id)
 
         def is_canceled(order_id: str) -> bool:
-            order = self.orders.get(customer_id, identity.order_key(customer_id, order_id))
+            order = self.orders.get(customer_id, ids.order_key(customer_id, order_id))
             return bool(order and order.cancellation)
 
         def apply() -> Fulfillment | Ignored:
@@ -121,7 +120,7 @@ class Receiver:
         """A licence is renewed and revoked where it is, whatever its product is mapped to now."""
         for step in reversed(instruction.follows):
             checkout = request.fields["checkout"] | {"orderId": step.order_id}
-            earlier_id = identity.fulfillment_id(
+            earlier_id = ids.fulfillment_id(
                 record.customer_id, request.but(operation=step.operation, checkout=checkout)
             )
             earlier = self.ledger.store.get(record.customer_id, earlier_id)

@@ -1,14 +1,14 @@
 """Save a customer's sources."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
-from keyrelay import exactjson
-from keyrelay.aws.integrations import IntegrationStore
-from keyrelay.documents import without_keys
-from keyrelay.errors import InvalidInput, Problem
-from keyrelay.frozen import frozen
-from keyrelay.fulfillments.message import check_size
-from keyrelay.names import check_name
+from keyrelay.basics import exactjson
+from keyrelay.basics.documents import without_keys
+from keyrelay.basics.errors import InvalidInput, Problem
+from keyrelay.basics.names import check_name
+from keyrelay.integrations.store import IntegrationStore
+from keyrelay.orders.message import check_size
 from keyrelay.sources.source import Source, SourceRecord
 from keyrelay.vault.record import Slot
 from keyrelay.vault.vault import Vault
@@ -17,7 +17,7 @@ _ADDED_BY_GET = ("id", "path", "warnings")
 _INTEGRATIONS_CHECKED = 50
 
 
-@frozen
+@dataclass(frozen=True)
 class Sources:
     vault: Vault[SourceRecord]
     integrations: IntegrationStore

@@ -8,8 +8,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, StrictBool
 
-from keyrelay.errors import InvalidInput
-from keyrelay.model import Name, Number, Reference, StrictInput
+from keyrelay.basics.errors import InvalidInput
+from keyrelay.basics.model import Name, Number, Reference, StrictInput
 from keyrelay.outbound.auth import SharedSecret
 from keyrelay.vault.record import Record
 

@@ -2,29 +2,27 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
-from keyrelay import exactjson
-from keyrelay.calls.request import Operation
-from keyrelay.documents import Document, dig
-from keyrelay.errors import InvalidInput, Problem, TooLarge
-from keyrelay.frozen import frozen
-from keyrelay.model import Stored
+from keyrelay.basics import exactjson
+from keyrelay.basics.documents import Document, dig
+from keyrelay.basics.errors import InvalidInput, Problem, TooLarge
+from keyrelay.basics.model import Stored
+from keyrelay.basics.text import decode
+from keyrelay.integrations.calls.request import Operation
 from keyrelay.sources.source import Source
-from keyrelay.text import decode
 
 M = TypeVar("M", bound=Stored)
 
 _MAX_ID_LENGTH = 200
 
 
-@frozen
+@dataclass(frozen=True, kw_only=True)
 class Webhook:
-    _: KW_ONLY
     body: bytes
     headers: Mapping[str, str]
     """By names in lower case."""
@@ -55,9 +53,8 @@ class Step(NamedTuple):
     operation: Operation
 
 
-@frozen
+@dataclass(frozen=True, kw_only=True)
 class Instruction:
-    _: KW_ONLY
     request: Document
     """An `operationRequest`, less whatever the sender does not say."""
     product_names: tuple[str, ...]
@@ -66,11 +63,10 @@ class Instruction:
     """The licence's create and upgrades. It goes where the last of them that took effect went."""
 
 
-@frozen
+@dataclass(frozen=True, kw_only=True)
 class Event(Generic[M]):
     """News of a purchase, which means something only beside what is remembered of it."""
 
-    _: KW_ONLY
     purchase_id: str
     memory: type[M]
     apply: Callable[[M, Callable[[str], bool]], tuple[M, Instruction | Ignored]]

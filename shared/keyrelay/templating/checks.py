@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from keyrelay.errors import did_you_mean
+from keyrelay.basics.errors import did_you_mean
 from keyrelay.templating import nodes
 from keyrelay.templating.context import OPERATIONS
 from keyrelay.templating.functions import FUNCTIONS, NO_SIGNATURE, Function

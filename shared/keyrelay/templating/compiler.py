@@ -1,9 +1,9 @@
 """A checked syntax tree to closures. They hold no state: each rendering brings its own `Run`."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
-from keyrelay.frozen import frozen
 from keyrelay.templating import nodes
 from keyrelay.templating.checks import Path
 from keyrelay.templating.escaping import Escaper
@@ -36,7 +36,7 @@ Execute = Callable[[Run, Any], str | None]
 """Returns "break" or "continue" when one is on its way out to a range."""
 
 
-@frozen
+@dataclass(frozen=True)
 class Compiler:
     functions: Mapping[str, Function]
     escapers: Mapping[int, Escaper]

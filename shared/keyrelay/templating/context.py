@@ -4,7 +4,8 @@ from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
 
-from keyrelay.errors import InvalidInput, Problem
+from keyrelay.basics.errors import InvalidInput, Problem
+from keyrelay.basics.text import shorten
 from keyrelay.templating.kinds import (
     DECIMAL,
     INTEGER,
@@ -16,7 +17,6 @@ from keyrelay.templating.kinds import (
     Scalar,
     Struct,
 )
-from keyrelay.text import shorten
 
 OPERATIONS = ("create", "cancel", "renew", "upgrade")
 

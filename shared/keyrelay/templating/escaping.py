@@ -6,13 +6,13 @@ does, so the place of every action is known when the template is compiled.
 
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from decimal import Decimal
 from json.encoder import encode_basestring
 from typing import Any, Literal
 from urllib.parse import quote, quote_plus
 
-from keyrelay import exactjson
-from keyrelay.frozen import frozen
+from keyrelay.basics import exactjson
 from keyrelay.templating.limits import Fault
 from keyrelay.templating.values import Constant, Json, is_absent, json_text, printed
 
@@ -20,7 +20,7 @@ Mode = Literal["text", "json", "url", "header", "form", "xml"]
 Escaper = Callable[[Any], str]
 
 
-@frozen
+@dataclass(frozen=True)
 class Syntax:
     """Places are named so that they read well after "ends" or "cannot stand"."""
 

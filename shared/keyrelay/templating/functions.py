@@ -3,15 +3,15 @@
 import base64
 import operator
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from itertools import pairwise
 from typing import Any
 from urllib.parse import quote_plus
 
-from keyrelay import exactjson
-from keyrelay.errors import InvalidInput
-from keyrelay.frozen import frozen
+from keyrelay.basics import exactjson
+from keyrelay.basics.errors import InvalidInput
 from keyrelay.templating.kinds import ANY, BOOLEAN, INTEGER, TEXT, Kind, ListOf
 from keyrelay.templating.limits import Fault, check_length
 from keyrelay.templating.printf import sprintf
@@ -33,7 +33,7 @@ NO_SIGNATURE = (
 )
 
 
-@frozen
+@dataclass(frozen=True)
 class Function:
     run: Callable[..., Any] | None
     """None for those that the compiler implements, because they need more than values."""

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from keyrelay import exactjson
-from keyrelay.errors import InvalidInput
-from keyrelay.frozen import frozen
+from keyrelay.basics import exactjson
+from keyrelay.basics.errors import InvalidInput
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Scalar:
     name: str
     read: Callable[[Any], Any]
@@ -30,7 +29,7 @@ class MapOf:
     name = "a map"
 
 
-@frozen
+@dataclass(frozen=True)
 class Field:
     key: str
     """The name in JSON."""
@@ -39,8 +38,10 @@ class Field:
     alias: str | None = None
 
 
-@frozen
+@dataclass(frozen=True, eq=False)
 class Struct:
+    """Each is a type of its own, so structs compare and hash by identity."""
+
     title: str
     fields: Mapping[str, Field]
     """By their names in templates."""

@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from keyrelay.errors import InvalidInput
+from keyrelay.basics.errors import InvalidInput
 
 MAX_SOURCE = 64 * 1024
 MAX_NESTING = 40

@@ -5,21 +5,19 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-from keyrelay.frozen import frozen
 
-
-@frozen
+@dataclass(frozen=True)
 class Value:
     offset: int
     value: str | int | float | bool | None
 
 
-@frozen
+@dataclass(frozen=True)
 class Dot:
     offset: int
 
 
-@frozen
+@dataclass(frozen=True)
 class Variable:
     offset: int
     name: str
@@ -29,7 +27,7 @@ class Variable:
     """What the author may have meant, when there is no slot."""
 
 
-@frozen
+@dataclass(frozen=True)
 class Access:
     """A run of fields, each with its offset: `.User.Email` or `$u.Email`."""
 
@@ -48,7 +46,7 @@ class Call:
     piped: bool = False
 
 
-@frozen
+@dataclass(frozen=True)
 class Pipeline:
     offset: int
     value: Expression
@@ -59,26 +57,26 @@ class Pipeline:
 Expression = Value | Dot | Variable | Access | Call | Pipeline
 
 
-@frozen
+@dataclass(frozen=True)
 class Text:
     offset: int
     text: str
 
 
-@frozen
+@dataclass(frozen=True)
 class Action:
     offset: int
     pipeline: Pipeline
 
 
-@frozen
+@dataclass(frozen=True)
 class Branch:
     keyword: Literal["if", "with"]
     pipeline: Pipeline
     body: Block
 
 
-@frozen
+@dataclass(frozen=True)
 class Choice:
     """An `if` or `with`, and the `else if` or `else with` branches that follow it."""
 
@@ -87,7 +85,7 @@ class Choice:
     otherwise: Block
 
 
-@frozen
+@dataclass(frozen=True)
 class Range:
     offset: int
     pipeline: Pipeline
@@ -97,7 +95,7 @@ class Range:
     """The tokens in the body, which is what one turn of the loop costs in steps."""
 
 
-@frozen
+@dataclass(frozen=True)
 class Jump:
     offset: int
     keyword: Literal["break", "continue"]
@@ -107,7 +105,7 @@ Statement = Text | Action | Choice | Range | Jump
 Block = tuple[Statement, ...]
 
 
-@frozen
+@dataclass(frozen=True)
 class Tree:
     body: Block
     slots: int

@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
-from keyrelay import exactjson
-from keyrelay.frozen import frozen
+from keyrelay.basics import exactjson
 from keyrelay.templating.limits import MAX_PRINTF_WIDTH, Fault, check_length
 from keyrelay.templating.values import Record, go_text
 
@@ -33,7 +32,7 @@ _GO_TYPES = {
 }
 
 
-@frozen
+@dataclass(frozen=True)
 class _Format:
     verb: str
     flags: str = ""

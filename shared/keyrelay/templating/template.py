@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from keyrelay.errors import InvalidInput, Problem, did_you_mean
+from keyrelay.basics.errors import InvalidInput, Problem, did_you_mean
 from keyrelay.templating import context as data_context
 from keyrelay.templating.checks import check
 from keyrelay.templating.compiler import Compiler, Run

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from keyrelay import exactjson
-from keyrelay.errors import did_you_mean
+from keyrelay.basics import exactjson
+from keyrelay.basics.errors import did_you_mean
 from keyrelay.templating.kinds import ANY, TEXT, Kind, ListOf, MapOf, Struct
 from keyrelay.templating.limits import Fault
 

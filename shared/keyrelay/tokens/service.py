@@ -4,18 +4,18 @@ import hashlib
 import hmac
 import re
 import secrets
+from dataclasses import dataclass
 
-from keyrelay.aws.tokens import TokenStore
-from keyrelay.errors import NotFound
-from keyrelay.frozen import frozen
-from keyrelay.model import now
+from keyrelay.basics.errors import NotFound
+from keyrelay.basics.model import now
+from keyrelay.tokens.store import TokenStore
 from keyrelay.tokens.token import Token
 
 _ID = re.compile("[0-9a-f]{16}")
 _BEARER = re.compile(rf"(?i:bearer) +(kr_({_ID.pattern})_[0-9a-f]{{64}})")
 
 
-@frozen
+@dataclass(frozen=True)
 class Tokens:
     store: TokenStore
 

@@ -1,6 +1,6 @@
 """A token and a customer, as they are stored."""
 
-from keyrelay.model import Instant, Stored
+from keyrelay.basics.model import Instant, Stored
 
 
 class Customer(Stored):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Protocol
 
-from keyrelay.errors import InvalidInput, Problem
+from keyrelay.basics.errors import InvalidInput, Problem
 from keyrelay.outbound import guard
 from keyrelay.outbound.auth import Auth, ClientCertificate, OAuth2
 from keyrelay.outbound.client import Destination

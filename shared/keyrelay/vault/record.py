@@ -6,8 +6,8 @@ from typing import ClassVar, TypeVar
 
 from pydantic import Field
 
-from keyrelay.errors import Problem
-from keyrelay.model import Instant, Model, Stored
+from keyrelay.basics.errors import Problem
+from keyrelay.basics.model import Instant, Model, Stored
 
 
 class Slot(StrEnum):

@@ -5,18 +5,18 @@ Workers read the record for every batch, which is why a change reaches them at o
 """
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Generic
 from uuid import uuid4
 
 from keyrelay.aws.backoff import backoff
-from keyrelay.aws.records import RecordStore
 from keyrelay.aws.secrets import Secrets
 from keyrelay.aws.table import Stale
-from keyrelay.errors import Conflict, Unavailable
-from keyrelay.frozen import frozen
-from keyrelay.model import now
+from keyrelay.basics.errors import Conflict, Unavailable
+from keyrelay.basics.model import now
 from keyrelay.vault.record import R, SecretRef, Slot
+from keyrelay.vault.store import RecordStore
 
 _TIME_TO_APPEAR = timedelta(minutes=1)
 _TRIES = 8
@@ -27,7 +27,7 @@ class SecretReplaced(Unavailable):
     """The record was changed after it was read."""
 
 
-@frozen
+@dataclass(frozen=True)
 class Vault(Generic[R]):
     store: RecordStore[R]
     secrets: Secrets

@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 from standardwebhooks import Webhook
 
-from keyrelay import exactjson
+from keyrelay.basics import exactjson
 from keyrelay.cli.files import read_document
 from tests.support.data import ROOT, message
 from tests.support.processes import eventually

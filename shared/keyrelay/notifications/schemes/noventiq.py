@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
 
-from keyrelay import exactjson
-from keyrelay.documents import Document, dig, instant
+from keyrelay.basics import exactjson
+from keyrelay.basics.documents import Document, dig, instant
 from keyrelay.notifications.countries import alpha2
 from keyrelay.notifications.notification import TEST, Notification
 from keyrelay.notifications.schemes.scheme import Scheme
-from keyrelay.signing import webhooks
+from keyrelay.outbound import webhook_signatures
 
 _EVENTS: dict[str, tuple[str, str]] = {
     "order.created": ("order.created", "not paid"),
@@ -51,7 +51,11 @@ class Noventiq(Scheme):
     def headers(
         self, body: str, secrets: Sequence[str], *, notification_id: str, now: datetime
     ) -> dict[str, str]:
-        return {webhooks.NOVENTIQ_SIGNATURE: webhooks.noventiq(secrets[0], exactjson.loads(body))}
+        return {
+            webhook_signatures.NOVENTIQ_SIGNATURE: webhook_signatures.noventiq(
+                secrets[0], exactjson.loads(body)
+            )
+        }
 
 
 def _subscribed(notification: Notification) -> list[Document]:

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from datetime import datetime
 from uuid import UUID
 
-from keyrelay.documents import Document, dig, instant, milliseconds, without_blanks
-from keyrelay.identity import digest
-from keyrelay.model import timestamp
+from keyrelay.basics.digests import digest
+from keyrelay.basics.documents import Document, dig, instant, milliseconds, without_blanks
+from keyrelay.basics.model import timestamp
 from keyrelay.notifications.countries import alpha2
 from keyrelay.notifications.notification import TEST, Notification
 from keyrelay.notifications.schemes.scheme import Scheme
+from keyrelay.outbound import webhook_signatures
 from keyrelay.outbound.exchange import Reply
-from keyrelay.signing import webhooks
 
 _NAMES = {
     "order.completed": "ACTIVATE",
@@ -45,8 +45,10 @@ class Purchasely(Scheme):
     ) -> dict[str, str]:
         seconds = str(int(now.timestamp()))
         return {
-            webhooks.PURCHASELY_SIGNATURE: webhooks.purchasely(secrets[0], seconds, body.encode()),
-            webhooks.PURCHASELY_TIMESTAMP: seconds,
+            webhook_signatures.PURCHASELY_SIGNATURE: webhook_signatures.purchasely(
+                secrets[0], seconds, body.encode()
+            ),
+            webhook_signatures.PURCHASELY_TIMESTAMP: seconds,
         }
 
     def acknowledges(self, reply: Reply) -> bool:

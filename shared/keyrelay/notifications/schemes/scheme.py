@@ -6,8 +6,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from datetime import datetime
 
-from keyrelay.documents import Document
-from keyrelay.errors import Problem
+from keyrelay.basics.documents import Document
+from keyrelay.basics.errors import Problem
 from keyrelay.notifications.notification import Notification
 from keyrelay.outbound.exchange import Reply
 

@@ -5,11 +5,11 @@ import secrets
 from collections.abc import Sequence
 from datetime import datetime
 
-from keyrelay.documents import Document
-from keyrelay.errors import Problem
+from keyrelay.basics.documents import Document
+from keyrelay.basics.errors import Problem
 from keyrelay.notifications.notification import Notification
 from keyrelay.notifications.schemes.scheme import Scheme
-from keyrelay.signing import webhooks
+from keyrelay.outbound import webhook_signatures
 
 _SHORTEST_KEY = 24
 
@@ -27,7 +27,10 @@ class Standard(Scheme):
         self, body: str, secrets: Sequence[str], *, notification_id: str, now: datetime
     ) -> dict[str, str]:
         timestamp = str(int(now.timestamp()))
-        signed = (webhooks.standard(s, notification_id, timestamp, body.encode()) for s in secrets)
+        signed = (
+            webhook_signatures.standard(s, notification_id, timestamp, body.encode())
+            for s in secrets
+        )
         return {
             "webhook-id": notification_id,
             "webhook-timestamp": timestamp,
@@ -35,8 +38,10 @@ class Standard(Scheme):
         }
 
     def new_secret(self) -> str:
-        return webhooks.STANDARD_PREFIX + base64.b64encode(secrets.token_bytes(32)).decode()
+        return (
+            webhook_signatures.STANDARD_PREFIX + base64.b64encode(secrets.token_bytes(32)).decode()
+        )
 
     def check_secret(self, secret: str) -> list[Problem]:
-        is_short = len(webhooks.standard_key(secret)) < _SHORTEST_KEY
+        is_short = len(webhook_signatures.standard_key(secret)) < _SHORTEST_KEY
         return [Problem(f"is under {_SHORTEST_KEY} bytes, which is weak", "secret")] * is_short

@@ -1,0 +1,92 @@
+"""Erase a buyer's personal data from their orders and from the notifications about them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from keyrelay.aws.table import retry_stale
+from keyrelay.basics import exactjson
+from keyrelay.basics.documents import dig, without_blanks
+from keyrelay.basics.errors import Conflict, NotFound
+from keyrelay.basics.model import now
+from keyrelay.basics.text import shorten
+from keyrelay.jobs.job import Status
+from keyrelay.notifications.delivery_store import DeliveryStore
+from keyrelay.orders.fulfillment import Fulfillment, Line
+from keyrelay.orders.fulfillment_store import FulfillmentStore
+from keyrelay.orders.service import Orders
+from keyrelay.runtime import batches
+
+_PRICE = ("grossPrice", "currency")
+_IMPERSONAL = {
+    "checkout": ("orderId", "lineItemId", "subscriptionId"),
+    "product": ("id", "name", "publisherProductId", "publisherFulfillmentId", "quantity"),
+}
+
+
+@dataclass(frozen=True)
+class Eraser:
+    orders: Orders
+    fulfillments: FulfillmentStore
+    deliveries: DeliveryStore
+
+    def erase(
+        self, customer_id: str, order_ids: Sequence[str], object_ids: Sequence[str]
+    ) -> tuple[int, int]:
+        """How many fulfillments and deliveries it reached. All are checked before any is erased."""
+        lines = self._lines(customer_id, order_ids)
+        batches.each(self._erase, lines)
+        # An order that was canceled meanwhile may have copied a message into a revocation.
+        if not all(line.erased_at for line in self._lines(customer_id, order_ids)):
+            raise Conflict("an order got a new line meanwhile; erase it again")
+        subjects = dict.fromkeys((*order_ids, *object_ids))
+        return len(lines), sum(batches.each(partial(self.deliveries.erase, customer_id), subjects))
+
+    def _lines(self, customer_id: str, order_ids: Sequence[str]) -> list[Line]:
+        return [line for order_id in order_ids for line in self._finished(customer_id, order_id)]
+
+    def _finished(self, customer_id: str, order_id: str) -> list[Line]:
+        named = f'the order "{shorten(order_id, 128)}"'
+        try:
+            order = self.orders.find(customer_id, order_id)
+        except NotFound:
+            raise NotFound(f"{named} does not exist; nothing was erased") from None
+        lines = self.orders.store.lines(order)
+        if order.due_at or not all(map(_is_at_rest, lines)):
+            raise Conflict(f"{named} still needs its buyer's details; let it end, or cancel it")
+        return lines
+
+    def _erase(self, line: Line) -> None:
+        def erase() -> None:
+            fulfillment = self.fulfillments.get(line.customer_id, line.id)
+            if not fulfillment or not _is_at_rest(fulfillment):
+                raise Conflict("a fulfillment was replayed meanwhile; erase its order again later")
+            self.fulfillments.erase(fulfillment, _erased(fulfillment))
+
+        retry_stale(erase, or_else="a fulfillment kept changing while it was being erased")
+
+
+def _is_at_rest(line: Line) -> bool:
+    """A failed cancel has no deadline, and must not keep the data for ever."""
+    return line.status.final or (line.status is Status.FAILED and line.operation == "cancel")
+
+
+def _erased(fulfillment: Fulfillment) -> Fulfillment:
+    """What stays of its message is enough to revoke its licence."""
+    sent = fulfillment.sent().fields
+    request = {"licenseId": fulfillment.license_id, "operation": sent["operation"]}
+    for part, keys in _IMPERSONAL.items():
+        kept = {key: dig(sent, f"{part}.{key}") for key in keys}
+        price = {key: dig(sent, f"{part}.price.{key}") for key in _PRICE}
+        request[part] = without_blanks(kept | {"price": price})
+    message = {
+        "customerId": fulfillment.customer_id,
+        "licenseProviderDefinitionId": fulfillment.integration_id,
+        "operationRequest": request,
+    }
+    return fulfillment.but(
+        message=exactjson.dumps(message),
+        error=fulfillment.error and fulfillment.error.but(message="erased"),
+        extracted={k: v for k, v in fulfillment.extracted.items() if k != "errorMessage"},
+        erased_at=fulfillment.erased_at or now(),
+    )

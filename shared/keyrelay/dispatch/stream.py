@@ -1,0 +1,35 @@
+"""The table's stream, read as the orders and packages that something happened to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from keyrelay.aws import keys
+from keyrelay.orders import draws, table_keys
+from keyrelay.packages.stock import PackageRef
+from keyrelay.packages.table_keys import PACKAGE
+
+
+@dataclass(frozen=True)
+class Changes:
+    """Each with the sequence number of its first record in the batch."""
+
+    orders: dict[tuple[str, str], str] = field(default_factory=dict)
+    """By customer and order key."""
+    stocks: dict[PackageRef, str] = field(default_factory=dict)
+    packages: set[PackageRef] = field(default_factory=set)
+    """Those of the stocks whose package's own item changed."""
+
+
+def read_changes(event: Mapping[str, Any]) -> Changes:
+    changes = Changes()
+    for record in event["Records"]:
+        key, number = record["dynamodb"]["Keys"], record["dynamodb"]["SequenceNumber"]
+        match keys.split(key["pk"]["S"]):
+            case [table_keys.ORDER, customer_id, order_key]:
+                changes.orders.setdefault((customer_id, order_key), number)
+            case [draws.STOCK, customer_id, package_id, *_]:
+                changes.stocks.setdefault(ref := PackageRef(customer_id, package_id), number)
+                if key["sk"]["S"] == PACKAGE:
+                    changes.packages.add(ref)
+    return changes

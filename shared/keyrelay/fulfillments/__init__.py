@@ -1,1 +1,0 @@
-"""Fulfillments: accepted once, attempted under a lease, and retried until they end."""

@@ -1,1 +1,0 @@
-"""What stands before a partner: its rate limit and its circuit breaker."""

@@ -1,0 +1,123 @@
+"""Build the call for a request: sign, then render the URL, the headers and the body."""
+
+import re
+from dataclasses import dataclass
+from urllib.parse import quote, unquote, urlsplit, urlunsplit
+from xml.parsers import expat
+
+from keyrelay.basics import exactjson
+from keyrelay.basics.documents import without_blanks
+from keyrelay.basics.errors import InvalidInput, Problem
+from keyrelay.integrations import defaults
+from keyrelay.integrations.calls.plan import OTHER_XML_ENCODING, CallPlan
+from keyrelay.integrations.calls.request import OperationRequest
+from keyrelay.integrations.signature import sign
+from keyrelay.outbound.exchange import Call, merge_headers
+from keyrelay.templating import Budget, Template
+from keyrelay.templating.limits import LimitExceeded
+
+MAX_URL_LENGTH = 8 * 1024
+MAX_HEADER_LENGTH = 16 * 1024
+
+_DEFAULT_HEADERS = {"Content-Type": "application/json", "Accept": "application/json, */*;q=0.8"}
+_PARTS: dict[str, object] = {"fulfillmentId": "", "checkout": {}, "user": {}, "product": {}}
+
+
+class MalformedCall(InvalidInput):
+    """The templates ran, but what they made must not be sent."""
+
+
+@dataclass(frozen=True)
+class BuiltCall:
+    call: Call
+    """Without credentials, which are added as it is sent."""
+    canonical_input: str | None
+    signature: str | None
+
+
+def build_call(
+    plan: CallPlan, request: OperationRequest, *, secret: str | None, idempotency_key: str
+) -> BuiltCall:
+    """Without the secret, a signed call is built with a placeholder, which suits a preview."""
+    here = f"templates.{plan.name}"
+    canonical_input = signature = None
+    if plan.signed_fields:
+        try:
+            canonical_input = plan.signed_fields.canonical_input(request.fields)
+        except InvalidInput as error:
+            raise error.under(here) from None
+        signature = None if secret is None else sign(canonical_input, secret)
+    shown, budget = signature or "[signature]", Budget()
+
+    def render(template: Template, path: str) -> str:
+        try:
+            return template.render(request.fields, signature=shown, budget=budget)
+        except LimitExceeded as error:
+            raise MalformedCall(*error.problems).under(path) from None
+        except InvalidInput as error:
+            raise error.under(path) from None
+
+    url_path, body_path = f"{here}.urlComplement", f"{here}.bodyTemplate"
+    url = _join(plan.base_url, render(plan.url, url_path), url_path)
+    headers = merge_headers(
+        _DEFAULT_HEADERS,
+        {h.name: _header(render(h.value, h.path), h.path) for h in plan.headers},
+        {plan.signature_header: shown} if plan.signature_header else {},
+        {"Idempotency-Key": idempotency_key},
+    )
+    body = _body(plan, render(plan.body, body_path), body_path)
+    if request.is_sparse and plan.body.source == defaults.BODY:
+        # The template writes every required field, and "" is not what the sender said.
+        body = exactjson.dumps(_PARTS | without_blanks(exactjson.loads(body)))
+    call = Call(url, headers, body, needs_body=bool(plan.extractors))
+    return BuiltCall(call, canonical_input, signature)
+
+
+def _join(base_url: str, complement: str, where: str) -> str:
+    base = urlsplit(base_url)
+    path, _, query = complement.strip().partition("?")
+    if re.search("[#\r\n\t]", path + query):
+        raise MalformedCall(Problem("a URL cannot hold a #, a tab or a line break", where))
+    # Servers resolve these even when they are percent-encoded, so no escaping can make them safe.
+    if any(unquote(segment) in (".", "..") for segment in path.split("/")):
+        raise MalformedCall(Problem('a segment of the URL would be "." or ".."', where))
+    path = f"{base.path.rstrip('/')}/{path.removeprefix('/')}" if path else base.path
+    query = "&".join(filter(None, (base.query, query)))
+    url = urlunsplit((base.scheme, base.netloc, _encoded(path), _encoded(query), ""))
+    if len(url) > MAX_URL_LENGTH:
+        message = f"the URL is over the limit of {MAX_URL_LENGTH:,} characters"
+        raise MalformedCall(Problem(message, where))
+    return url
+
+
+def _encoded(text: str) -> str:
+    """Encode what the author typed freely, such as a space, and leave escapes as they are."""
+    return quote(re.sub("%(?![0-9a-fA-F]{2})", "%25", text), safe="%/?:@!$&'()*+,;=")
+
+
+def _header(value: str, where: str) -> str:
+    if len(value) > MAX_HEADER_LENGTH:
+        message = f"the header is over the limit of {MAX_HEADER_LENGTH:,} characters"
+        raise MalformedCall(Problem(message, where))
+    return value.strip(" ")
+
+
+def _body(plan: CallPlan, body: str, where: str) -> str:
+    if plan.body_mode == "form":
+        return body.strip("\r\n")
+    try:
+        if plan.body_mode == "json" and plan.body.source:
+            exactjson.check_syntax(body)
+        elif plan.body_mode == "xml":
+            body = OTHER_XML_ENCODING.sub(r"\1UTF-8", body)
+            expat.ParserCreate().Parse(body, True)
+    except InvalidInput as error:
+        [problem] = error.problems
+        at = f", at line {problem.line}, column {problem.column} of the result" * bool(problem.line)
+        is_meant_as_json = body.lstrip().startswith(("{", "["))
+        hint = "" if is_meant_as_json else "; for a form or XML, set the Content-Type header"
+        message = f"what it renders is {problem.message}{at}{hint}"
+        raise MalformedCall(Problem(message, where)) from None
+    except expat.ExpatError as error:
+        raise MalformedCall(Problem(f"what it renders is not valid XML: {error}", where)) from None
+    return body

@@ -1,0 +1,78 @@
+"""One attempt at a partner: fetch the secrets, build the call, send it and judge the reply."""
+
+from dataclasses import dataclass
+
+from keyrelay.basics.errors import InvalidInput
+from keyrelay.integrations.calls.build import build_call
+from keyrelay.integrations.calls.plan import CallPlan, plan_for
+from keyrelay.integrations.calls.reply import judge
+from keyrelay.integrations.calls.request import OperationRequest
+from keyrelay.integrations.model import require_partner
+from keyrelay.integrations.record import IntegrationRecord
+from keyrelay.jobs.http_task import send
+from keyrelay.jobs.large_replies import Turn
+from keyrelay.jobs.outcome import Outcome, Report
+from keyrelay.outbound.client import Client
+from keyrelay.outbound.exchange import Call, CallFailed, Cause, Reply
+from keyrelay.outbound.redaction import Redactor
+from keyrelay.vault import credentials
+from keyrelay.vault.record import Slot
+from keyrelay.vault.vault import Vault
+
+
+@dataclass(frozen=True)
+class Caller:
+    vault: Vault[IntegrationRecord]
+    client: Client
+
+    def call(
+        self,
+        record: IntegrationRecord,
+        request: OperationRequest,
+        *,
+        idempotency_key: str,
+        finish_by: float,
+        turn: Turn,
+    ) -> Report:
+        """Raises only for a fault of our own, and then before anything was sent."""
+        redactor = Redactor()
+        try:
+            plan, call = self._build(record, request, idempotency_key, redactor)
+            destination = credentials.destination(
+                self.vault, record, require_partner(record.integration)
+            )
+        except CallFailed as error:
+            return Report(outcome=Outcome(failure=error.failure))
+
+        def read(reply: Reply) -> Outcome:
+            turn.take_for(len(reply.body))
+            return judge(reply, plan.extractors)
+
+        return send(
+            self.client,
+            call,
+            destination,
+            judge=read,
+            redactor=redactor,
+            finish_by=finish_by,
+        )
+
+    def _build(
+        self, record: IntegrationRecord, request: OperationRequest, key: str, redactor: Redactor
+    ) -> tuple[CallPlan, Call]:
+        name = f'the integration "{record.id}"'
+        try:
+            if not (plan := plan_for(record.definition or "", request.operation)):
+                message = f"{name} has no template for {request.operation}, and no fallback"
+                raise CallFailed(Cause.TEMPLATE_MISSING, message)
+            secret = self.vault.read(record, Slot.SIGNING_KEY) if plan.signed_fields else None
+            if plan.signed_fields and secret is None:
+                message = f"{name} signs its calls but has no signing key; POST /signing-keys"
+                raise CallFailed(Cause.SIGNING_KEY_MISSING, f"{message} creates one")
+            built = build_call(plan, request, secret=secret, idempotency_key=key)
+        except InvalidInput as error:
+            raise CallFailed(Cause.RENDER_FAILED, str(error)) from None
+        # A signature can be replayed, so it is kept out of the attempt log too.
+        for sensitive in filter(None, (secret, built.signature)):
+            redactor.add(sensitive)
+        return plan, built.call

@@ -1,0 +1,92 @@
+"""Find the configured values in a reply's body, whether it is JSON or plain text."""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from keyrelay.basics import exactjson
+from keyrelay.basics.errors import TooLarge, Unreadable
+from keyrelay.basics.text import DAMAGE, decode_damaged
+from keyrelay.integrations.calls import plain_text
+from keyrelay.integrations.calls.plan import Extractor
+from keyrelay.jobs.extracted import DELIVERABLE_NAMES, Extracted, Room
+from keyrelay.jsonpath import Walk
+from keyrelay.outbound.exchange import MAX_REPLY_BYTES, Reply
+
+# How servers say that they have no key. PHP returns false for whatever fails.
+_NO_LICENCE = ("false", "[]", "{}")
+
+
+@dataclass(frozen=True, slots=True)
+class Found:
+    values: Extracted
+    is_text: bool = False
+    """The reply had no structure, so nothing but its look says what the values are."""
+
+
+def find(reply: Reply, extractors: Mapping[str, Extractor], *, any_text: bool = False) -> Found:
+    """Text is read only where the paths ask for it, unless `any_text` is set."""
+    if not extractors:
+        return Found({})
+    if reply.too_large:
+        raise TooLarge(f"the reply is over the limit of {MAX_REPLY_BYTES:,} bytes")
+    if not (text := decode_damaged(reply.body, content_type=reply.content_type).strip()):
+        return Found({})
+    try:
+        document = _parse(text)
+    except Unreadable:
+        if not any_text and not (_asks_for_text(extractors) and plain_text.may_be_a_licence(text)):
+            raise
+        document, is_text = None, True
+    else:
+        # A key such as 1E5 or 1.50 happens to be JSON too, and must stay as it was written.
+        is_text = not isinstance(document, dict | list | None) and not text.startswith('"')
+
+    found: Extracted = {}
+    room, walk = Room(), Walk(document)
+    for name, extractor in extractors.items():
+        if not extractor.expression.isascii() and DAMAGE in text:
+            raise Unreadable(f"it is not valid text, so the path of {name} cannot be followed")
+        matches = _in_text(extractor, text) if is_text else _in_json(extractor, walk)
+        values = [room.take(exactjson.as_text(match)) for match in matches if match is not None]
+        if name in DELIVERABLE_NAMES and not extractor.conversion:
+            values = [value for value in values if value not in _NO_LICENCE]
+        if values:
+            found[name] = values if extractor.takes_all else values[0]
+    return Found(found, is_text or isinstance(document, str))
+
+
+def _parse(text: str) -> Any:
+    try:
+        return exactjson.loads(text, forgiving=True)
+    except Unreadable:
+        with suppress(Unreadable):
+            document = exactjson.loads(plain_text.without_notices(text), forgiving=True)
+            if isinstance(document, dict | list):
+                return document
+        raise
+
+
+def _asks_for_text(extractors: Mapping[str, Extractor]) -> bool:
+    whole = {name for name, extractor in extractors.items() if extractor.takes_whole_reply}
+    wanted = extractors.keys() - {"errorCode", "errorMessage"} or extractors.keys() & {"errorCode"}
+    return bool(wanted) and wanted <= whole
+
+
+def _in_text(extractor: Extractor, text: str) -> list[str]:
+    if not extractor.takes_whole_reply:
+        return []
+    if not extractor.takes_all:
+        return [text]
+    if text.count("\n") + text.count("\r") > 2 * exactjson.MAX_VALUES:
+        raise TooLarge(f"the reply has more than {exactjson.MAX_VALUES:,} lines")
+    return [line.strip() for line in re.split("[\r\n]+", text) if line.strip()]
+
+
+def _in_json(extractor: Extractor, walk: Walk) -> list[Any]:
+    matches = extractor.path.find_on(walk)
+    if not extractor.takes_all:
+        return matches[:1]
+    return matches[0] if len(matches) == 1 and isinstance(matches[0], list) else matches

@@ -1,0 +1,152 @@
+"""Judge a partner's reply: what it delivers, or why it fails and whether a licence may exist."""
+
+from collections.abc import Mapping
+
+from keyrelay.basics.errors import InvalidInput, TooLarge, Unreadable
+from keyrelay.basics.text import DAMAGE
+from keyrelay.integrations.calls import plain_text
+from keyrelay.integrations.calls.finding import Found, find
+from keyrelay.integrations.calls.plan import Extractor
+from keyrelay.jobs.extracted import DELIVERABLE_NAMES, VERDICT_NAMES, Extracted, Room, as_list
+from keyrelay.jobs.outcome import Outcome
+from keyrelay.outbound.exchange import Cause, Failure, Reply
+from keyrelay.templating import Budget
+
+Extractors = Mapping[str, Extractor]
+
+_EMPTY_CODES = ("", "[]", "{}")
+# Not implemented, unavailable, version not supported: the server did not start on the call.
+_REFUSALS_AMONG_5XX = (501, 503, 505)
+# Found, see other: a web application sends these once it has done the work.
+_REDIRECTS_TO_A_RESULT = (302, 303)
+
+
+def judge(reply: Reply, extractors: Extractors) -> Outcome:
+    if not reply.ok:
+        return _refusal(reply, extractors)
+    try:
+        found = find(reply, extractors)
+    except TooLarge as error:
+        return Outcome(failure=_not_repeated(Cause.REPLY_TOO_LARGE, str(error)))
+    except Unreadable as error:
+        return _unreadable(reply, str(error))
+
+    extracted, unconverted = _convert(found.values, extractors)
+    verdict = _verdict(extracted)
+    flags = as_list(verdict.get("successFlag"))
+    if _error_code(verdict) or any(flag != "true" for flag in flags):
+        said = "reported an error" if _error_code(verdict) else "did not confirm success"
+        message = _error_message(verdict) or f"the partner {said}"
+        holds_key = _holds_key(found, extractors)
+        return Outcome(
+            verdict, Failure(Cause.PARTNER_ERROR, message, _error_code(verdict), holds_key)
+        )
+    if objection := _objection(found, extracted):
+        return _unreadable(reply, objection)
+    extracted |= verdict
+    if unconverted:
+        return Outcome(extracted, unconverted)
+    required = [name for name, extractor in extractors.items() if extractor.required]
+    if missing := [name for name in required if not _has_value(extracted, name)]:
+        message = f"the reply has no value for the required {', '.join(missing)}"
+        return Outcome(extracted, Failure(Cause.REQUIRED_VALUE_MISSING, message))
+    return Outcome(extracted)
+
+
+def _refusal(reply: Reply, extractors: Extractors) -> Outcome:
+    try:
+        found = find(reply, extractors, any_text=True)
+    except InvalidInput:
+        found = Found({})
+    verdict, _ = _convert(_verdict(found.values), extractors)
+    code, detail = _error_code(verdict), _error_message(verdict)
+    redirect = ", a redirect, which is never followed" if 300 <= reply.status < 400 else ""
+    summary = f"the partner answered {reply.status}{redirect}"
+    message = f"{summary}: {detail}" if detail else summary
+    may_have_acted = _status_leaves_doubt(reply.status, code) or _holds_key(found, extractors)
+    return Outcome(verdict, Failure(Cause.HTTP_ERROR, message, code, may_have_acted))
+
+
+def _status_leaves_doubt(status: int, error_code: str | None) -> bool:
+    """A gateway cannot know what the server behind it did, and a crash can follow the work."""
+    if status == 500:
+        return error_code is None
+    return (status > 500 and status not in _REFUSALS_AMONG_5XX) or status in _REDIRECTS_TO_A_RESULT
+
+
+def _holds_key(found: Found, extractors: Extractors) -> bool:
+    """Whether a failure has a licence in it. A path that takes any reply whole proves nothing."""
+    names = [name for name in extractors if name in DELIVERABLE_NAMES]
+    names = names or [name for name in extractors if name not in VERDICT_NAMES]
+    return any(
+        _has_value(found.values, name) and not extractors[name].takes_whole_reply for name in names
+    )
+
+
+def _objection(found: Found, extracted: Extracted) -> str | None:
+    """Why these values must not be delivered. Text is judged once it is converted."""
+    for name, values in extracted.items():
+        if name in VERDICT_NAMES:
+            continue
+        # U+FFFD is what an earlier reader left of a character. Only a file can live with one.
+        damage = DAMAGE + "\ufffd" if name in ("activationCode", "activationLink") else DAMAGE
+        if any(mark in value for value in as_list(found.values[name]) for mark in damage):
+            return f"{name} is not valid text in the reply's charset"
+        if found.is_text and name in DELIVERABLE_NAMES:
+            for value in as_list(values):
+                is_line = isinstance(values, list)
+                if why := plain_text.objection(value, is_one_line_of_many=is_line):
+                    return f"{name} is not delivered, as {why}"
+    return None
+
+
+def _unreadable(reply: Reply, why: str) -> Outcome:
+    message = f"the partner answered {reply.status}, but its reply is unreadable: {why}"
+    return Outcome.failed(Cause.REPLY_UNREADABLE, message)
+
+
+def _not_repeated(cause: Cause, detail: str) -> Failure:
+    advice = "The partner accepted the call and may have issued a licence, so it is not repeated"
+    return Failure(cause, f"{detail}. {advice}")
+
+
+def _has_value(extracted: Extracted, name: str) -> bool:
+    return any(value.strip() for value in as_list(extracted.get(name)))
+
+
+def _verdict(extracted: Extracted) -> Extracted:
+    """The values that say whether the call worked. They are for people, so damage is only shown."""
+
+    def shown(value: str) -> str:
+        return value.replace(DAMAGE, "\ufffd")
+
+    return {
+        name: shown(value) if isinstance(value, str) else list(map(shown, value))
+        for name, value in extracted.items()
+        if name in VERDICT_NAMES
+    }
+
+
+def _error_code(verdict: Extracted) -> str | None:
+    return next((c for c in as_list(verdict.get("errorCode")) if c not in _EMPTY_CODES), None)
+
+
+def _error_message(verdict: Extracted) -> str:
+    return "; ".join(filter(None, as_list(verdict.get("errorMessage"))))
+
+
+def _convert(found: Extracted, extractors: Extractors) -> tuple[Extracted, Failure | None]:
+    """A value whose conversion fails is kept as it came, so that the licence is not lost."""
+    extracted, failure = dict(found), None
+    room, budget = Room(), Budget()
+    for name, value in found.items():
+        conversion = extractors[name].conversion
+        try:
+            values = [
+                room.take(conversion.render(v, budget=budget) if conversion else v)
+                for v in as_list(value)
+            ]
+            extracted[name] = values if isinstance(value, list) else values[0]
+        except InvalidInput as error:
+            failure = _not_repeated(Cause.EXTRACTION_FAILED, f"converting {name} failed: {error}")
+    return extracted, failure

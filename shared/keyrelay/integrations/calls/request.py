@@ -1,0 +1,85 @@
+"""An `operationRequest`: what was bought, by whom, and what should happen to the licence."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Self, cast
+
+from keyrelay.basics.errors import InvalidInput, Problem, did_you_mean
+from keyrelay.templating import context
+
+Operation = Literal["create", "cancel", "renew", "upgrade"]
+OPERATIONS = cast(tuple[Operation, ...], context.OPERATIONS)
+
+MAX_ID_LENGTH = 512
+
+
+@dataclass(frozen=True)
+class OperationRequest:
+    fields: Mapping[str, Any]
+    """Typed by the data context. Templates and signatures both read exactly this."""
+    is_sparse: bool = False
+    """It is from a source, or has been erased, and may lack fields that a message must have."""
+
+    @classmethod
+    def parse(cls, document: object, *, partial: bool = False) -> Self:
+        request = cls(context.read(document, partial=partial))
+        if not partial and (problems := request._problems()):
+            raise InvalidInput(*problems)
+        return request
+
+    @property
+    def operation(self) -> Operation:
+        return cast(Operation, self.fields["operation"])
+
+    @property
+    def license_id(self) -> str:
+        return str(self.fields["licenseId"])
+
+    @property
+    def order_id(self) -> str:
+        return str(self.fields["checkout"]["orderId"])
+
+    @property
+    def line_item_id(self) -> str:
+        return str(self.fields["checkout"]["lineItemId"])
+
+    @property
+    def quantity(self) -> int:
+        return int(self.fields["product"].get("quantity", 1))
+
+    def but(self, **fields: object) -> Self:
+        return replace(self, fields={**self.fields, **fields})
+
+    def knowing(self, earlier: Mapping[str, list[str]], *, overrule: bool = False) -> Self:
+        """With these values in `additionalData`, under a first letter in either case.
+
+        The request's own stay, unless they are overruled.
+        """
+        own = self.fields.get("additionalData", {})
+        added: dict[str, list[str]] = {}
+        for name, values in earlier.items():
+            spellings = name[0].upper() + name[1:], name[0].lower() + name[1:]
+            if overrule or not any(own.get(spelling) for spelling in spellings):
+                added |= dict.fromkeys(spellings, values)
+        return self.but(additionalData=own | added) if added else self
+
+    def stamped(self, *, execution_id: str, milliseconds: int) -> Self:
+        """With the two fields that only the dispatcher knows, unless the shop sent its own."""
+        stamps = {"operationExecutionId": execution_id, "requestTimestamp": milliseconds}
+        return replace(self, fields={**stamps, **self.fields})
+
+    def _problems(self) -> list[Problem]:
+        ids = {
+            "licenseId": self.license_id,
+            "checkout.orderId": self.order_id,
+            "checkout.lineItemId": self.line_item_id,
+        }
+        problems = [
+            Problem(f"must be 1 to {MAX_ID_LENGTH} characters", path)
+            for path, value in ids.items()
+            if not value.strip() or len(value) > MAX_ID_LENGTH
+        ]
+        if self.operation not in OPERATIONS:
+            hint = did_you_mean(self.operation, OPERATIONS)
+            problems.append(Problem(f"unknown operation{hint}", "operation"))
+        return problems

@@ -1,0 +1,28 @@
+"""An integration's rate limit and circuit breaker, as an operator writes them."""
+
+from typing import Annotated
+
+from pydantic import Field, StrictBool
+
+from keyrelay.basics.model import Number, Shortest, StrictInput
+
+# Every paced call writes one item, and DynamoDB takes 1,000 writes a second for an item.
+_Rate = Annotated[float, Field(ge=0.001, le=200), Number, Shortest]
+_Count = Annotated[int, Field(ge=1, le=1000), Number]
+
+
+class RateLimit(StrictInput):
+    per_second: _Rate
+    """Attempts are spaced evenly at this rate, over all function instances."""
+
+
+class CircuitBreaker(StrictInput):
+    enabled: StrictBool = True
+    failures: _Count = 100
+    """It opens when this many different fulfillments in a row find the partner down."""
+    timeouts: _Count = 5
+    """Or when this many of them time out, as each of those holds a function for long."""
+    probe_seconds: Annotated[float, Field(ge=1, le=3600), Number, Shortest] = 10
+    """While it is open, the pause between the calls that see whether the partner is back."""
+    resume_per_second: _Rate = 10
+    """The pace of the work that it held back, where there is no rate limit."""

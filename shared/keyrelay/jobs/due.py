@@ -1,0 +1,59 @@
+"""The due index: every unfinished piece of work, by the time at which to look at it again."""
+
+import math
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+
+from keyrelay.aws.clients import AwsError
+from keyrelay.aws.keys import Key
+from keyrelay.aws.table import Item, Stale, Table, key_of
+
+INDEX = "due"
+SHARDS = 8
+"""It can be raised at any time, and never lowered: an item keeps the shard it was written with."""
+ORDER_SHARDS = range(SHARDS)
+NOTIFICATION_SHARDS = range(1000, 1004)
+
+
+@dataclass(frozen=True)
+class Overdue:
+    key: Key
+    customer_id: str
+    id: str
+    due_at: datetime
+    sweep_at: int
+
+
+def entry(item_id: str, sweep_at: datetime | None, shards: range = ORDER_SHARDS) -> Item:
+    """The attributes that put an item on the index. Without them it is off."""
+    if sweep_at is None:
+        return {}
+    shard = shards[zlib.crc32(item_id.encode()) % len(shards)]
+    return {"dueShard": shard, "sweepAt": math.ceil(sweep_at.timestamp())}
+
+
+@dataclass(frozen=True)
+class DueIndex:
+    table: Table
+
+    def overdue(self, shard: int, now: datetime) -> Iterator[Overdue]:
+        """The longest overdue first."""
+        values = {":shard": shard, ":now": int(now.timestamp())}
+        condition = "dueShard = :shard AND sweepAt <= :now"
+        for item in self.table.query(condition, values, IndexName=INDEX, Limit=500):
+            due_at = datetime.fromisoformat(item["dueAt"])
+            yield Overdue(key_of(item), item["customerId"], item["id"], due_at, item["sweepAt"])
+
+    def postpone(self, work: Overdue, until: datetime) -> None:
+        """Only the index entry moves, so this cannot take a lease from its holder."""
+        values = {":seen": work.sweep_at, ":until": int(until.timestamp())}
+        try:
+            self.table.update(work.key, "SET sweepAt = :until", "sweepAt = :seen", values)
+        except Stale:
+            return
+        except AwsError as error:
+            # The worker that was just woken is writing the item, which moves the entry anyway.
+            if error.code != "TransactionConflictException":
+                raise

@@ -1,0 +1,118 @@
+"""What a fulfillment and a notification's delivery share: a lease, attempts and a due time."""
+
+import time
+from datetime import datetime, timedelta
+from enum import StrEnum
+from typing import Self
+
+from keyrelay.basics.errors import Unavailable
+from keyrelay.basics.model import Instant, Stored, now
+from keyrelay.jobs.attempt import Error
+from keyrelay.outbound.exchange import Failure
+
+LONGEST_QUEUE_DELAY = timedelta(seconds=900)
+GRACE = timedelta(seconds=30)
+"""How long a message has to do its job before the sweeper does it instead."""
+CHECKUP = timedelta(minutes=5)
+"""How soon to look again at work that waits for something else, in case its wake is lost."""
+MAX_INTERRUPTIONS = 10
+SECONDS_TO_RECORD = 10
+"""What must be left of the invocation when a call has taken all of its time."""
+
+
+def lease_end(deadline: float) -> datetime:
+    """A lease outlasts its invocation, so two live workers never hold the same work."""
+    return now() + timedelta(seconds=deadline - time.monotonic() + 5)
+
+
+def next_checkup(due_at: datetime | None, now: datetime) -> datetime:
+    """A time that is still ahead stays, so that looking again changes nothing."""
+    return due_at if due_at and due_at > now else now + CHECKUP
+
+
+class Status(StrEnum):
+    PENDING = "PENDING"
+    IN_PROGRESS = "IN_PROGRESS"
+    RETRYING = "RETRYING"
+    SUCCEEDED = "SUCCEEDED"
+    FAILED = "FAILED"
+    CANCELED = "CANCELED"
+
+    @property
+    def final(self) -> bool:
+        """What has failed is not: it can be replayed."""
+        return self in (Status.SUCCEEDED, Status.CANCELED)
+
+
+class Work(Stored):
+    """The lease is the revision that a claim wrote: only its holder can write the next one."""
+
+    id: str
+    customer_id: str
+    accepted_at: Instant
+    updated_at: Instant
+    status: Status = Status.PENDING
+    due_at: Instant | None = None
+    """When the next attempt may start, the lease ends, or an unconfirmed dead letter is resent."""
+    waiting: bool = False
+    """For other work to end. It may then start before it is due."""
+    attempts: int = 0
+    failures: int = 0
+    """The place in the retry schedule, which a replay starts again."""
+    interruptions: int = 0
+    """Leases in a row that ran out with no outcome."""
+    error: Error | None = None
+
+    @property
+    def queue_delay(self) -> timedelta | None:
+        """The delay of the message that wakes it, or None when it has none."""
+        if not self.due_at or self.waiting or self.status not in (Status.PENDING, Status.RETRYING):
+            return None
+        delay = max(self.due_at - self.updated_at, timedelta())
+        return delay if delay <= LONGEST_QUEUE_DELAY else None
+
+    @property
+    def sweep_at(self) -> datetime | None:
+        return self.due_at + GRACE if self.due_at and self.queue_delay is not None else self.due_at
+
+    def is_due(self, now: datetime) -> bool:
+        return self.due_at is not None and self.due_at <= now
+
+    def require_lease(self, stored: "Work | None") -> None:
+        if not stored or stored.revision != self.revision:
+            raise Unavailable(f"the lease on {self.id} is no longer ours")
+
+    def claimed(self, now: datetime, *, until: datetime) -> Self:
+        return self._taken_over()._next(Status.IN_PROGRESS, now, until)
+
+    def released(self, now: datetime) -> Self:
+        """After a fault of our own, which uses up no attempt."""
+        return self._next(Status.RETRYING if self.failures else Status.PENDING, now, now)
+
+    def attempted(self, failure: Failure | None, now: datetime, *, retry_in: float | None) -> Self:
+        done = self.but(attempts=self.attempts + 1, interruptions=0)
+        if not failure:
+            return done.but(error=None)._next(Status.SUCCEEDED, now, None)
+        done = done.but(failures=self.failures + 1, error=Error.of(failure))
+        if retry_in is None:
+            return done._next(Status.FAILED, now, now + GRACE)
+        return done._next(Status.RETRYING, now, now + timedelta(seconds=retry_in))
+
+    def canceled(self, now: datetime) -> Self:
+        return self._taken_over()._next(Status.CANCELED, now, None)
+
+    def dead_lettered(self) -> Self:
+        return self.but(due_at=None)
+
+    def replayed(self, now: datetime) -> Self:
+        """What has failed starts its schedule again, and what is between attempts is tried now."""
+        if self.status is Status.FAILED:
+            return self.but(failures=0)._next(Status.PENDING, now, now)
+        return self if self.status is Status.IN_PROGRESS else self._next(self.status, now, now)
+
+    def _taken_over(self) -> Self:
+        is_lease = self.status is Status.IN_PROGRESS
+        return self.but(interruptions=self.interruptions + 1) if is_lease else self
+
+    def _next(self, status: Status, now: datetime, due_at: datetime | None) -> Self:
+        return self.but(status=status, updated_at=now, due_at=due_at, waiting=False)

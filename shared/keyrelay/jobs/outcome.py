@@ -1,0 +1,39 @@
+"""What an attempt came to, whether it called a partner or drew from a key package."""
+
+import random
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Self
+
+from keyrelay.jobs.extracted import Extracted
+from keyrelay.outbound.exchange import Cause, Failure
+from keyrelay.outbound.retry import RetryPolicy, retry_after_seconds
+
+
+@dataclass(frozen=True)
+class Outcome:
+    extracted: Extracted = field(default_factory=dict, repr=False)
+    failure: Failure | None = None
+
+    @classmethod
+    def failed(cls, cause: Cause, message: str) -> Self:
+        return cls(failure=Failure(cause, message))
+
+
+@dataclass(frozen=True)
+class Report:
+    """What happened, safe to store. With no URL, no call was made."""
+
+    outcome: Outcome
+    url: str | None = None
+    http_status: int | None = None
+    retry_after: str | None = None
+    request_excerpt: str | None = None
+    reply_excerpt: str | None = None
+
+    def retry_in(self, policy: RetryPolicy, *, failures: int, now: datetime) -> float | None:
+        """In how many seconds to try again, if at all. `failures` includes this one."""
+        if not self.outcome.failure or self.outcome.failure.cause.permanent:
+            return None
+        asked = retry_after_seconds(self.retry_after, now)
+        return policy.delay(failures=failures, luck=random.random(), retry_after=asked)  # noqa: S311

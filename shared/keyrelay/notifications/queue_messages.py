@@ -1,0 +1,64 @@
+"""The messages on the notification queue. They name things, and hold nothing of a buyer's."""
+
+from functools import cache
+from typing import Annotated, Literal
+
+from pydantic import Discriminator, TypeAdapter
+
+from keyrelay.basics.model import Instant, Model
+from keyrelay.jobs.attempt import Error
+from keyrelay.orders.events import OrderEvent
+
+
+class _Note(Model):
+    format: Literal[1] = 1
+    customer_id: str
+
+
+class OrderAnnouncement(_Note):
+    keyrelay: Literal["orderAnnouncement"] = "orderAnnouncement"
+    order_key: str
+    events: tuple[OrderEvent, ...]
+
+
+class ThresholdAnnouncement(_Note):
+    keyrelay: Literal["thresholdAnnouncement"] = "thresholdAnnouncement"
+    package_id: str
+    package_name: str | None = None
+    number: int
+    at: Instant
+    threshold: int
+
+
+class DeliveryWake(_Note):
+    keyrelay: Literal["deliveryWake"] = "deliveryWake"
+    delivery_id: str
+
+
+class DeliveryLetter(_Note):
+    """On the dead-letter queue. Moved back to the notification queue, it replays its delivery."""
+
+    keyrelay: Literal["deliveryDeadLetter"] = "deliveryDeadLetter"
+    reason: Error
+    delivery_id: str
+    endpoint_id: str
+    event: str
+
+
+class GraceEnd(_Note):
+    """An endpoint's former secret can be deleted."""
+
+    keyrelay: Literal["graceEnd"] = "graceEnd"
+    endpoint_id: str
+
+
+Note = OrderAnnouncement | ThresholdAnnouncement | DeliveryWake | DeliveryLetter | GraceEnd
+
+
+def read_note(body: str) -> Note:
+    return _reader().validate_json(body)
+
+
+@cache
+def _reader() -> TypeAdapter[Note]:
+    return TypeAdapter(Annotated[Note, Discriminator("keyrelay")])

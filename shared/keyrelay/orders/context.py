@@ -1,0 +1,47 @@
+"""A fulfillment together with its licence and its order, which decide whether it may run."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Self
+
+from keyrelay.jobs.job import Status
+from keyrelay.orders.fulfillment import Fulfillment
+from keyrelay.orders.licence import Licence
+from keyrelay.orders.order import Order
+
+
+@dataclass(frozen=True)
+class Case:
+    fulfillment: Fulfillment
+    licence: Licence
+    order: Order | None
+    """None until the order's first fulfillment is stored."""
+
+    def claim(self, now: datetime, *, until: datetime) -> Fulfillment:
+        """What a worker makes of it: the same, when there is nothing for a worker to do."""
+        current = self.fulfillment
+        if self._is_stopped(current, now):
+            return current.canceled(now)
+        if current.status is Status.FAILED or not (current.is_due(now) or current.waiting):
+            return current
+        # One whose lease ran out has held the others back all along, and keeps its turn.
+        if current.status is not Status.IN_PROGRESS and self.licence.holds_back(current):
+            return current.parked(now) if current.is_due(now) else current
+        return current.claimed(now, until=until)
+
+    def unless_stopped(self, fulfillment: Fulfillment, now: datetime) -> Fulfillment:
+        return fulfillment.canceled(now) if self._is_stopped(fulfillment, now) else fulfillment
+
+    def becoming(self, fulfillment: Fulfillment) -> Self:
+        order = self.order
+        # On the due index, the order is looked at again even if its stream records are given up.
+        if not fulfillment.revision and not (order and order.due_at):
+            order = (order or Order.of(fulfillment)).watched(fulfillment.accepted_at)
+        return type(self)(fulfillment, self.licence.noting(fulfillment), order)
+
+    def _is_stopped(self, fulfillment: Fulfillment, now: datetime) -> bool:
+        in_flight = fulfillment.status is Status.IN_PROGRESS and not fulfillment.is_due(now)
+        if in_flight or fulfillment.status.final:
+            return False
+        is_refunded = self.order and self.order.cancellation and fulfillment.operation != "cancel"
+        return bool(is_refunded) or self.licence.stops(fulfillment)

@@ -1,0 +1,45 @@
+"""What a fulfillment knows of key packages: what it asked of one, and that it waits for keys.
+
+A waiter is written in its fulfillment's transaction, so it is defined here. It is stored in the
+package's partition, where the package finds it when keys arrive.
+"""
+
+from dataclasses import dataclass
+from typing import Final
+
+from keyrelay.aws.keys import Key, join
+from keyrelay.basics.model import Model, Stored
+from keyrelay.jobs.outcome import Outcome
+
+STOCK: Final = "stock"
+"""The first part of the partition keys of a package and its keys."""
+WATCHED = {"watch": "stock"}
+"""The attribute that lets a package's item through the stream's filter."""
+
+
+class Draw(Model):
+    """What a fulfillment asked of a package."""
+
+    package_id: str
+    quantity: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class DrawOutcome(Outcome):
+    """The outcome of an attempt that got its keys from a package, or found too few there."""
+
+    draw: Draw
+
+
+class Waiter(Stored):
+    """A fulfillment that the package had too few keys for."""
+
+    position: str
+    fulfillment_id: str
+    attempts: int = 0
+    """The number of attempts of the fulfillment that was written with this."""
+
+
+def waiter_key(customer_id: str, package_id: str, position: str = "") -> Key:
+    """With no position, this is the prefix that all of the package's waiters share."""
+    return Key(join(STOCK, customer_id, package_id), join("waiter", position))

@@ -1,0 +1,201 @@
+"""A fulfillment and its states. Each change is a pure function that returns the next state."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import datetime
+from typing import Self
+
+from pydantic import Field
+
+from keyrelay.basics.errors import Conflict
+from keyrelay.basics.model import Instant
+from keyrelay.integrations.calls.request import Operation, OperationRequest
+from keyrelay.jobs.attempt import Error
+from keyrelay.jobs.extracted import Extracted
+from keyrelay.jobs.job import CHECKUP, Status, Work
+from keyrelay.jobs.outcome import Outcome
+from keyrelay.orders import ids
+from keyrelay.orders.draws import Draw, DrawOutcome
+from keyrelay.orders.hold import Hold
+from keyrelay.orders.message import FulfillmentMessage, operation_request, unwrap
+from keyrelay.orders.queue_messages import DeadLetter, Wake
+from keyrelay.outbound.exchange import Cause, Failure
+
+
+class Line(Work):
+    """A fulfillment without its message, which is all that lists and orders need."""
+
+    integration_id: str
+    license_id: str
+    operation: Operation
+    order_id: str
+    line_item_id: str
+    line_item_count: int
+    source_id: str | None = None
+    """Of the source whose webhook it came from. Its request then lacks what the sender does."""
+    unmapped: tuple[str, ...] | None = None
+    """Its product's names, for as long as its source maps none of them to an integration."""
+    erased_at: Instant | None = None
+    """When its buyer's details were taken out of its message."""
+    create_id: str | None = None
+    """In a cancel: the id that the create of its own order line has, or would have."""
+    revokes: Instant | None = None
+    """In a cancel that keyrelay made for a canceled order: when the create was accepted."""
+
+    has_failed: bool = False
+    first_failed_at: Instant | None = None
+    given_up_at: Instant | None = None
+    """When it was first FAILED. A replay leaves both times, so that their events are not missed."""
+    in_doubt: bool = False
+    """A call ended in a way that leaves open whether the partner acted on it."""
+    cut_short: bool = False
+    """An attempt ended with no outcome, so keys may be reserved for it."""
+    hold: Hold | None = None
+    draw: Draw | None = None
+    extracted: Extracted = Field(default_factory=dict, repr=False)
+    overflows: int = 0
+    """How many further items hold `extracted` in full, when it is too large for this one."""
+    overflow_lease: str | None = None
+    """The lease under which they were written, which is part of their keys."""
+
+    @property
+    def is_held(self) -> bool:
+        return bool(self.hold) and not self.waiting and not self.status.final
+
+    def drew_from(self, package_id: str) -> bool:
+        drew = self.draw and self.draw.package_id == package_id
+        return bool(drew) and self.status is Status.SUCCEEDED
+
+    @property
+    def may_strand_keys(self) -> bool:
+        """It has ended without delivering what it may have reserved."""
+        delivered_its_draw = self.status is Status.SUCCEEDED and self.draw
+        has_ended = self.status.final or self.status is Status.FAILED
+        return self.cut_short and has_ended and not delivered_its_draw
+
+    def keys_awaited_from(self, package_id: str) -> int:
+        is_waiting = self.draw and self.draw.package_id == package_id and not self.status.final
+        return self.draw.quantity if self.draw and is_waiting else 0
+
+    def wake(self) -> Wake:
+        return Wake(
+            customer_id=self.customer_id,
+            fulfillment_id=self.id,
+            licence=ids.licence_key(self.license_id),
+        )
+
+
+class Fulfillment(Line):
+    message: str = Field(repr=False)
+
+    @classmethod
+    def accept(cls, message: FulfillmentMessage, now: datetime) -> Self:
+        heading, request = message.heading, message.request
+        create_id = ids.fulfillment_id(heading.customer_id, request.but(operation="create"))
+        return cls(
+            id=message.fulfillment_id,
+            customer_id=heading.customer_id,
+            integration_id=heading.integration_id,
+            license_id=request.license_id,
+            operation=request.operation,
+            order_id=request.order_id,
+            line_item_id=request.line_item_id,
+            line_item_count=heading.line_item_count,
+            create_id=create_id if request.operation == "cancel" else None,
+            message=message.text,
+            accepted_at=now,
+            updated_at=now,
+            due_at=now,
+        )
+
+    def revocation(self, now: datetime) -> Self:
+        """The cancel for this line. Should the shop send one too, it is the same fulfillment."""
+        same = {"customer_id", "integration_id", "license_id", "order_id", "line_item_id"}
+        return type(self)(
+            **self.model_dump(
+                include={*same, "line_item_count", "source_id", "erased_at", "message"},
+                by_alias=False,
+            ),
+            id=ids.fulfillment_id(self.customer_id, self.sent().but(operation="cancel")),
+            operation="cancel",
+            create_id=self.id,
+            revokes=self.accepted_at,
+            accepted_at=now,
+            updated_at=now,
+            due_at=now,
+        )
+
+    def request(self, earlier: Mapping[str, list[str]]) -> OperationRequest:
+        """For the next attempt, with what the licence's earlier calls extracted."""
+        # A revocation reuses its create's message, whose additional data is older than the licence.
+        request = self.sent().but(operation=self.operation)
+        request = request.knowing(earlier, overrule=self.revokes is not None)
+        return replace(request, is_sparse=bool(self.source_id or self.erased_at)).stamped(
+            execution_id=f"{self.id}-{self.attempts + 1}",
+            milliseconds=int(self.accepted_at.timestamp() * 1000),
+        )
+
+    def dead_letter(self) -> DeadLetter:
+        assert self.error
+        return DeadLetter(
+            reason=self.error,
+            customer_id=self.customer_id,
+            fulfillment_id=self.id,
+            original_message=self.message,
+        )
+
+    def served_by(self, integration_id: str) -> Self:
+        return self.but(integration_id=integration_id, unmapped=None)
+
+    def starting_at(self, moment: datetime) -> Self:
+        """For a claim that its gate has let through. Its attempt counts from that moment."""
+        return self.but(hold=None, updated_at=moment)
+
+    def held(self, hold: Hold, now: datetime, *, luck: float) -> Self:
+        """It uses no attempt. An open breaker counts as a failure, as it keeps a buyer waiting."""
+        held = self.but(hold=hold)
+        if hold.times:
+            why = Failure(Cause.CIRCUIT_OPEN, "the partner is down, and is being probed")
+            held = held._failing(now).but(error=self.error or Error.of(why))
+        status = Status.RETRYING if held.error else Status.PENDING
+        return held._next(status, now, hold.look_again_at(now, luck=luck))
+
+    def parked(self, now: datetime) -> Self:
+        return self._next(self.status, now, now + CHECKUP).but(waiting=True)
+
+    def released(self, now: datetime) -> Self:
+        return super().released(now).but(cut_short=True)
+
+    def settled(self, outcome: Outcome, now: datetime, *, retry_in: float | None) -> Self:
+        done = self.attempted(outcome.failure, now, retry_in=retry_in)
+        draw = outcome.draw if isinstance(outcome, DrawOutcome) else None
+        done = done.but(draw=draw, extracted=outcome.extracted, overflows=0, overflow_lease=None)
+        if not (failure := outcome.failure):
+            return done
+        return done._failing(now).but(
+            given_up_at=self.given_up_at or (now if done.status is Status.FAILED else None),
+            in_doubt=self.in_doubt or failure.leaves_doubt,
+        )
+
+    def replayed(self, now: datetime, integration_id: str | None = None) -> Self:
+        if self.status.final:
+            raise Conflict(f"the fulfillment is {self.status} and cannot be replayed")
+        if integration_id not in (None, self.integration_id):
+            cause = self.error.cause if self.error and self.status is Status.FAILED else None
+            if cause not in (Cause.INTEGRATION_NOT_FOUND, Cause.PRODUCT_NOT_MAPPED):
+                raise Conflict("only a fulfillment whose integration was not found can get another")
+            return self.served_by(integration_id).replayed(now)
+        replayed = super().replayed(now)
+        return replayed.but(hold=self.hold.but(times=0)) if self.hold else replayed
+
+    def sent(self) -> OperationRequest:
+        """It was validated on acceptance, so it is read leniently."""
+        return operation_request(unwrap(self.message), partial=True)
+
+    def _failing(self, now: datetime) -> Self:
+        return self.but(has_failed=True, first_failed_at=self.first_failed_at or now)
+
+    def _taken_over(self) -> Self:
+        if self.status is not Status.IN_PROGRESS:
+            return self
+        return super()._taken_over().but(in_doubt=True, cut_short=True)

@@ -1,0 +1,185 @@
+"""Fulfillments in the table, with their licences and their attempts."""
+
+import json
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from itertools import islice
+
+from keyrelay.aws import listing
+from keyrelay.aws.actions import Delete, Put, expiry
+from keyrelay.aws.keys import Key
+from keyrelay.aws.table import Table
+from keyrelay.basics import exactjson
+from keyrelay.basics.errors import Unavailable
+from keyrelay.basics.paging import Page, PageRequest
+from keyrelay.jobs import due
+from keyrelay.jobs.attempt import Attempt
+from keyrelay.jobs.extracted import Extracted, smallest_that_fit
+from keyrelay.jobs.job import Status
+from keyrelay.orders import table_keys
+from keyrelay.orders.context import Case
+from keyrelay.orders.draws import WATCHED, Waiter, waiter_key
+from keyrelay.orders.fulfillment import Fulfillment, Line
+from keyrelay.orders.ids import licence_key, order_key_of
+from keyrelay.orders.licence import Licence
+from keyrelay.orders.order import Order
+from keyrelay.orders.order_store import put_order
+
+_PART_BYTES = 350 * 1024
+
+
+@dataclass(frozen=True)
+class FulfillmentStore:
+    table: Table
+    keep_attempts_for: timedelta = timedelta(days=90)
+
+    def get(self, customer_id: str, fulfillment_id: str) -> Fulfillment | None:
+        return self.table.get(table_keys.fulfillment(customer_id, fulfillment_id), Fulfillment)
+
+    def lines(self, customer_id: str, fulfillment_ids: Iterable[str]) -> dict[str, Line]:
+        """Those that exist, of 1 to 100."""
+        found = self.table.get_many(
+            [table_keys.fulfillment(customer_id, i) for i in fulfillment_ids]
+        )
+        return {item["id"]: Line.model_validate(item) for item in found.values()}
+
+    def case(self, fulfillment: Fulfillment) -> Case:
+        """In one read. The stored fulfillment takes this one's place, if there is one."""
+        hashed_licence = licence_key(fulfillment.license_id)
+        case = self.case_of(fulfillment.customer_id, fulfillment.id, hashed_licence, fulfillment)
+        assert case
+        return case
+
+    def case_of(
+        self,
+        customer_id: str,
+        fulfillment_id: str,
+        hashed_licence: str,
+        new: Fulfillment | None = None,
+    ) -> Case | None:
+        wanted = (
+            table_keys.fulfillment(customer_id, fulfillment_id),
+            table_keys.hashed_licence(customer_id, hashed_licence),
+            table_keys.order(customer_id, order_key_of(fulfillment_id)),
+        )
+        stored, licence, order = map(self.table.get_many(wanted).get, wanted)
+        if not (fulfillment := Fulfillment.model_validate(stored) if stored else new):
+            return None
+        return Case(
+            fulfillment,
+            Licence.model_validate(licence or {}),
+            Order.model_validate(order) if order else None,
+        )
+
+    def save(
+        self,
+        before: Case,
+        after: Case,
+        attempt: Attempt | None = None,
+        *,
+        insist_until: float = 0,
+        along: Sequence[Put] = (),
+    ) -> Case:
+        """All of it or none. Raises `Stale` if the fulfillment or its licence has changed since."""
+        fulfillment = after.fulfillment
+        puts: list[Put] = []
+        if attempt:
+            key = table_keys.attempt(fulfillment.customer_id, fulfillment.id, attempt.number)
+            expires = expiry(attempt.started_at + self.keep_attempts_for)
+            puts.append(Put(key, attempt.as_json() | expires))
+        # Written again when a wait ends too, which has the package's other waiters looked at.
+        if attempt or fulfillment.status.final:
+            waiting = (
+                f for f in (fulfillment, before.fulfillment) if f.draw and not f.status.final
+            )
+            puts += (_put_waiter(f, attempts=fulfillment.attempts) for f in islice(waiting, 1))
+        if after.order and after.order is not before.order:
+            puts.append(put_order(after.order))
+        licence = table_keys.licence(fulfillment.customer_id, fulfillment.license_id)
+        puts += _put(fulfillment), Put.of(licence, after.licence)
+        revision = self.table.write(*puts, *along, insist_until=insist_until)
+        return replace(
+            after,
+            fulfillment=fulfillment.but(revision=revision),
+            licence=after.licence.but(revision=revision),
+        )
+
+    def erase(self, fulfillment: Fulfillment, erased: Fulfillment) -> None:
+        """Its state is the same, so its licence need not be written."""
+        if erased != fulfillment:
+            self.table.write(_put(erased))
+        self.table.delete_under(table_keys.attempt(erased.customer_id, erased.id))
+
+    def extracted(self, line: Line) -> Extracted:
+        if not line.overflows:
+            return line.extracted
+        wanted = _overflow_keys(line)
+        if len(parts := self.table.get_many(wanted)) < len(wanted):
+            raise Unavailable("a later attempt replaced the values while they were being read")
+        extracted: Extracted = json.loads(b"".join(parts[key]["bytes"] for key in wanted))
+        return extracted
+
+    def write_overflow(self, settled: Fulfillment, *, insist_until: float) -> Fulfillment:
+        """Store values that are too large for the item, and return a fulfillment that names them.
+
+        The parts go first, one by one, as in a transaction they would cost more write units than a
+        partition takes. Their keys hold the lease, so a worker that has lost it overwrites nothing.
+        """
+        if len(inline := smallest_that_fit(settled.extracted)) == len(settled.extracted):
+            return settled
+        data = exactjson.dumps(settled.extracted).encode()
+        starts = range(0, len(data), _PART_BYTES)
+        split = settled.but(
+            extracted=inline, overflows=len(starts), overflow_lease=settled.revision
+        )
+        for key, start in zip(_overflow_keys(split), starts, strict=True):
+            part = Put(key, {"bytes": data[start : start + _PART_BYTES]})
+            self.table.write(part, insist_until=insist_until)
+        return split
+
+    def delete_overflow(self, replaced: Line) -> None:
+        """For values that a later attempt has replaced. What cannot be deleted does no harm."""
+        with suppress(Unavailable):
+            for key in _overflow_keys(replaced):
+                self.table.write(Delete(key))
+
+    def attempts(self, line: Line) -> list[Attempt]:
+        items = (
+            self.table.under(table_keys.attempt(line.customer_id, line.id)) if line.attempts else ()
+        )
+        return [Attempt.model_validate(item) for item in items]
+
+    def page(self, customer_id: str, status: Status | None, request: PageRequest) -> Page[Line]:
+        names = [_list_name(customer_id, s) for s in ([status] if status else Status)]
+        page = listing.read(self.table, names, Line, request)
+        return page.only(lambda line: status in (None, line.status))
+
+
+def _list_name(customer_id: str, status: Status) -> str:
+    return listing.name("fulfillments", customer_id, status)
+
+
+def _put(f: Fulfillment) -> Put:
+    return Put.of(
+        table_keys.fulfillment(f.customer_id, f.id),
+        f,
+        due.entry(f.id, f.sweep_at),
+        listing.entry(_list_name(f.customer_id, f.status), f.accepted_at, f.id),
+    )
+
+
+def _overflow_keys(line: Line) -> list[Key]:
+    parts = range(line.overflows)
+    return [
+        table_keys.overflow(line.customer_id, line.id, line.overflow_lease, part) for part in parts
+    ]
+
+
+def _put_waiter(line: Line, *, attempts: int) -> Put:
+    assert line.draw
+    position = listing.position(line.accepted_at, line.id)
+    waiter = Waiter(position=position, fulfillment_id=line.id, attempts=attempts)
+    key = waiter_key(line.customer_id, line.draw.package_id, position)
+    return Put(key, waiter.as_json() | WATCHED)

@@ -1,0 +1,29 @@
+"""The ids that keyrelay derives, so that every copy of a message names the same things."""
+
+import re
+
+from keyrelay.basics.digests import digest
+from keyrelay.integrations.calls.request import OperationRequest
+
+FULFILLMENT_ID = re.compile("[0-9a-f]{40}")
+
+_ORDER_DIGITS = 24
+
+
+def order_key(customer_id: str, order_id: str) -> str:
+    return digest(customer_id, order_id, digits=_ORDER_DIGITS)
+
+
+def licence_key(license_id: str) -> str:
+    return digest(license_id, digits=32)
+
+
+def order_key_of(fulfillment_id: str) -> str:
+    """An id starts with its order's key, so an order's fulfillments share a partition."""
+    return fulfillment_id[:_ORDER_DIGITS]
+
+
+def fulfillment_id(customer_id: str, request: OperationRequest) -> str:
+    order = (customer_id, request.order_id)
+    line = (request.line_item_id, request.license_id, request.operation)
+    return order_key(*order) + digest(*order, *line, digits=16)

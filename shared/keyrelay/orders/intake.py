@@ -1,0 +1,67 @@
+"""Accept and replay fulfillments for the API. The table comes first; the queue only wakes."""
+
+from dataclasses import dataclass
+
+from keyrelay.basics import exactjson
+from keyrelay.basics.errors import Problem
+from keyrelay.basics.model import now
+from keyrelay.basics.paging import Page, PageRequest
+from keyrelay.jobs.job import Status
+from keyrelay.orders.fulfillment import Fulfillment, Line
+from keyrelay.orders.fulfillments import Ledger
+from keyrelay.orders.message import FulfillmentMessage, unwrap
+from keyrelay.orders.slips import differences, slips
+from keyrelay.runtime import batches
+
+
+@dataclass(frozen=True, kw_only=True)
+class Selection:
+    status: Status | None = None
+    integration_id: str | None = None
+    error_code: str | None = None
+    """The error's code, or its cause."""
+
+    def has(self, line: Line) -> bool:
+        codes = (line.error.code, line.error.cause) if line.error else ()
+        in_integration = self.integration_id in (None, line.integration_id)
+        return in_integration and self.error_code in (None, *codes)
+
+
+@dataclass(frozen=True)
+class Intake:
+    ledger: Ledger
+
+    def submit(self, customer_id: str, text: str) -> tuple[Fulfillment, list[Problem]]:
+        """The fulfillment, with a warning for each part of the message that is ignored."""
+        given = unwrap(text)
+        document = given | {"customerId": customer_id} if isinstance(given, dict) else given
+        message = FulfillmentMessage.parse(exactjson.dumps(document), document)
+        fulfillment = self.ledger.accept(Fulfillment.accept(message, now()))
+        warnings = slips(document) + differences(message.text, fulfillment)
+        if exactjson.as_text(given.get("customerId")) not in ("", customer_id):
+            warnings.append(Problem("is ignored, as the token is another customer's", "customerId"))
+        return fulfillment, warnings
+
+    def page(self, customer_id: str, selection: Selection, request: PageRequest) -> Page[Line]:
+        return self.ledger.store.page(customer_id, selection.status, request).only(selection.has)
+
+    def replay(
+        self, customer_id: str, fulfillment_id: str, integration_id: str | None = None
+    ) -> Fulfillment:
+        change = self.ledger.change(
+            self.ledger.case(customer_id, fulfillment_id),
+            lambda case, now: case.unless_stopped(case.fulfillment, now).replayed(
+                now, integration_id
+            ),
+        )
+        return change.case.fulfillment
+
+    def replay_all(
+        self, customer_id: str, selection: Selection, after: str | None
+    ) -> tuple[int, str | None]:
+        """How many were replayed, and where to go on from if the time ran out."""
+        return batches.count_pages(
+            lambda request: self.page(customer_id, selection, request),
+            lambda line: self.replay(customer_id, line.id),
+            after=after,
+        )

@@ -1,0 +1,91 @@
+"""The fulfillment message that a shop sends, and the identity that it gives."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+from pydantic import Field
+
+from keyrelay.basics import exactjson
+from keyrelay.basics.errors import InvalidInput, Problem, TooLarge
+from keyrelay.basics.model import Input, Number, Reference
+from keyrelay.integrations.calls.request import OperationRequest
+from keyrelay.orders import ids
+
+MAX_MESSAGE_BYTES = 256 * 1024
+MAX_LINES = 1_000
+
+
+class Heading(Input):
+    """The parts of a message around its `operationRequest`."""
+
+    customer_id: Reference
+    integration_id: Reference = Field(alias="licenseProviderDefinitionId")
+    line_item_count: Annotated[int, Field(ge=1, le=MAX_LINES), Number] = 1
+
+
+@dataclass(frozen=True)
+class FulfillmentMessage:
+    heading: Heading
+    request: OperationRequest
+    text: str
+    """As it arrived."""
+    document: dict[str, Any]
+    """The same, parsed and out of its envelope."""
+
+    @classmethod
+    def parse(cls, text: str, document: object) -> Self:
+        """`document` is what `unwrap` made of the text."""
+        check_size(text)
+        if not isinstance(document, dict):
+            raise InvalidInput("the message must be a JSON object")
+        problems: list[Problem] = []
+        try:
+            heading = Heading.parse(document)
+        except InvalidInput as error:
+            problems += error.problems
+        try:
+            request = operation_request(document)
+        except InvalidInput as error:
+            problems += error.problems
+        if problems:
+            raise InvalidInput(*problems)
+        return cls(heading, request, text, document)
+
+    @property
+    def fulfillment_id(self) -> str:
+        return ids.fulfillment_id(self.heading.customer_id, self.request)
+
+
+def check_size(text: str, noun: str = "message") -> None:
+    if len(text.encode()) > MAX_MESSAGE_BYTES:
+        raise TooLarge(f"the {noun} is over the limit of {MAX_MESSAGE_BYTES:,} bytes")
+
+
+def operation_request(document: dict[str, Any], *, partial: bool = False) -> OperationRequest:
+    try:
+        if document.get("operationRequest") is None:
+            raise InvalidInput("is required")
+        return OperationRequest.parse(document["operationRequest"], partial=partial)
+    except InvalidInput as error:
+        raise error.under("operationRequest") from None
+
+
+def read_request(document: Any) -> OperationRequest:
+    """From an `operationRequest`, or from a whole message."""
+    check_size(exactjson.dumps(document))
+    if isinstance(document, dict) and "operationRequest" in document:
+        return operation_request(document)
+    return OperationRequest.parse(document)
+
+
+def unwrap(text: str) -> Any:
+    """Parse a message, and take it out of any SNS and EventBridge envelopes."""
+    document = exactjson.loads(text.removeprefix("\ufeff"))
+    while isinstance(document, dict) and "operationRequest" not in document:
+        if document.get("Type") == "Notification" and isinstance(document.get("Message"), str):
+            document = exactjson.loads(document["Message"])
+        elif "detail-type" in document and "detail" in document:
+            document = document["detail"]
+        else:
+            break
+    return document

@@ -1,0 +1,53 @@
+"""Orders in the table."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from keyrelay.aws import listing
+from keyrelay.aws.actions import Put
+from keyrelay.aws.table import Table
+from keyrelay.basics.paging import Page, PageRequest
+from keyrelay.jobs import due
+from keyrelay.orders import table_keys
+from keyrelay.orders.fulfillment import Fulfillment, Line
+from keyrelay.orders.order import Order, OrderStatus
+
+
+@dataclass(frozen=True)
+class OrderStore:
+    table: Table
+
+    def get(self, customer_id: str, order_key: str) -> Order | None:
+        return self.table.get(table_keys.order(customer_id, order_key), Order)
+
+    def lines(self, order: Order) -> list[Line]:
+        """A consistent read of all its fulfillments, oldest first."""
+        items = self.table.under(table_keys.fulfillment(order.customer_id, order.id))
+        return sorted(map(Line.model_validate, items), key=lambda line: line.accepted_at)
+
+    def fulfillments(self, order: Order) -> Iterator[Fulfillment]:
+        """With their messages, so a page at a time and in no useful order."""
+        items = self.table.under(table_keys.fulfillment(order.customer_id, order.id))
+        return map(Fulfillment.model_validate, items)
+
+    def save(self, order: Order) -> Order:
+        return order.but(revision=self.table.write(put_order(order)))
+
+    def page(
+        self, customer_id: str, status: OrderStatus | None, request: PageRequest
+    ) -> Page[Order]:
+        names = [_list_name(customer_id, s) for s in ([status] if status else OrderStatus)]
+        return listing.read(self.table, names, Order, request)
+
+
+def put_order(order: Order) -> Put:
+    return Put.of(
+        table_keys.order(order.customer_id, order.id),
+        order,
+        due.entry(order.id, order.due_at),
+        listing.entry(_list_name(order.customer_id, order.status), order.accepted_at, order.id),
+    )
+
+
+def _list_name(customer_id: str, status: OrderStatus) -> str:
+    return listing.name("orders", customer_id, status)

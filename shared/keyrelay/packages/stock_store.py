@@ -1,0 +1,161 @@
+"""A package's keys in the table. Each move of keys is one transaction with its counter.
+
+The keys are spread over shards by their hash, each with a counter of its own, so that workers
+rarely meet. A key is one item, either available or issued.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from itertools import islice
+
+from keyrelay.aws.actions import ABSENT, Add, Check, Delete, Put
+from keyrelay.aws.keys import Key
+from keyrelay.aws.table import FORMAT, Table
+from keyrelay.basics.digests import digest
+from keyrelay.orders import table_keys as order_keys
+from keyrelay.orders.draws import WATCHED
+from keyrelay.orders.fulfillment import Line
+from keyrelay.packages import table_keys
+from keyrelay.packages.stock import IssuedKey, Lot, PackageRef, Stock
+
+SHARDS = 16
+"""Fixed for good: a key's shard is how a second upload of it is found."""
+LOT_SIZE = 40
+"""Two actions a key, and a few more, must fit a transaction's 100."""
+_LOT_BYTES = 64 * 1024
+"""Moving a key costs four write units a KB on its shard, which takes 1,000 a second."""
+
+
+@dataclass(frozen=True)
+class Offer:
+    """An available key, as it was read."""
+
+    value: str = field(repr=False)
+    revision: str
+
+
+def lot_size(values: Iterable[str]) -> int:
+    """How many of these keys one transaction may move. With long keys, it is fewer."""
+    return min(LOT_SIZE, _LOT_BYTES // max(len(value.encode()) for value in values))
+
+
+def shard_of(value: str) -> int:
+    return int(_hash(value)[0], 16)
+
+
+@dataclass(frozen=True)
+class StockStore:
+    table: Table
+
+    def count(self, package: PackageRef) -> list[Stock]:
+        """By shard."""
+        wanted = [table_keys.in_shard(package, shard, "count") for shard in range(SHARDS)]
+        found = self.table.get_many(wanted)
+        return [Stock.model_validate(found.get(key, {})) for key in wanted]
+
+    def unknown(self, package: PackageRef, values: Sequence[str]) -> list[str]:
+        """Those of at most a lot of keys that the package has never held."""
+        places = {v: (_available(package, v), _issued(package, v)) for v in values}
+        found = self.table.get_many([key for pair in places.values() for key in pair])
+        return [value for value, pair in places.items() if not found.keys() & pair]
+
+    def add(self, package: PackageRef, values: Sequence[str], *, insist_until: float) -> None:
+        """At most a lot, all of one shard. Raises `Stale` if one of them is known after all."""
+        self.table.write(
+            *(Put(_available(package, value), {"value": value}, ABSENT) for value in values),
+            *(Check(_issued(package, value), ABSENT) for value in values),
+            _counter(package, values, available=1),
+            insist_until=insist_until,
+        )
+
+    def offers(self, package: PackageRef, shard: int, *, most: int) -> list[Offer]:
+        items = self.table.under(table_keys.in_shard(package, shard, "available", ""), Limit=most)
+        return [Offer(item["value"], item["revision"]) for item in islice(items, most)]
+
+    def take(self, package: PackageRef, offers: Sequence[Offer], holder: Line, number: int) -> Lot:
+        """Raises `Stale` if another worker was first, or the holder has lost its lease."""
+        values = [offer.value for offer in offers]
+        lot = Lot(package_id=package.id, fulfillment_id=holder.id, number=number, values=values)
+        revision = self.table.write(
+            _fence(holder),
+            Put.of(table_keys.lot(holder.customer_id, holder.id, number), lot),
+            *(Delete(_available(package, offer.value), offer.revision) for offer in offers),
+            *_issued_items(package, lot),
+            _counter(package, values, available=-1, issued=1),
+        )
+        return lot.but(revision=revision)
+
+    def put_back(self, lot: Lot, holder: Line) -> None:
+        """Only for keys that were never delivered."""
+        package = PackageRef(holder.customer_id, lot.package_id)
+        self.table.write(
+            _fence(holder),
+            Delete(table_keys.lot(holder.customer_id, holder.id, lot.number), lot.revision),
+            *(Put(_available(package, value), {"value": value}) for value in lot.values),
+            *(Delete(_issued(package, value)) for value in lot.values),
+            _counter(package, lot.values, available=1, issued=-1),
+        )
+
+    def revoke(self, customer_id: str, lot: Lot, now: datetime) -> None:
+        package, lot = PackageRef(customer_id, lot.package_id), lot.but(revoked_at=now)
+        self.table.write(
+            Put.of(table_keys.lot(customer_id, lot.fulfillment_id, lot.number), lot),
+            *_issued_items(package, lot),
+            _counter(package, lot.values, revoked=1),
+        )
+
+    def lots(self, customer_id: str, fulfillment_id: str) -> Iterator[Lot]:
+        """A fulfillment's lots in the order drawn or, given an order's key, all of that order's."""
+        return map(
+            Lot.model_validate, self.table.under(table_keys.lot(customer_id, fulfillment_id))
+        )
+
+    def issued(self, package: PackageRef, *, after: str | None) -> Iterator[IssuedKey]:
+        """In the order of their hashes, with those that are only reserved so far."""
+        first = int(after[0], 16) if after else 0
+        for shard in range(first, SHARDS):
+            prefix = table_keys.in_shard(package, shard, "issued", "")
+            start = (
+                table_keys.in_shard(package, shard, "issued", after)
+                if after and shard == first
+                else None
+            )
+            yield from map(
+                IssuedKey.model_validate, self.table.under(prefix, after=start, Limit=200)
+            )
+
+    def find(self, packages: Sequence[PackageRef], value: str) -> list[IssuedKey]:
+        """In at most 100 packages."""
+        found = self.table.get_many([_issued(package, value) for package in packages])
+        return list(map(IssuedKey.model_validate, found.values()))
+
+
+def position(key: IssuedKey) -> str:
+    return _hash(key.value)
+
+
+def _hash(value: str) -> str:
+    return digest(value, digits=32)
+
+
+def _available(package: PackageRef, value: str) -> Key:
+    return table_keys.in_shard(package, shard_of(value), "available", _hash(value))
+
+
+def _issued(package: PackageRef, value: str) -> Key:
+    return table_keys.in_shard(package, shard_of(value), "issued", _hash(value))
+
+
+def _issued_items(package: PackageRef, lot: Lot) -> Iterator[Put]:
+    return (Put(_issued(package, key.value), key.as_json()) for key in lot.issued_keys())
+
+
+def _fence(holder: Line) -> Check:
+    return Check(order_keys.fulfillment(holder.customer_id, holder.id), holder.revision)
+
+
+def _counter(package: PackageRef, values: Sequence[str], **each: int) -> Add:
+    key = table_keys.in_shard(package, shard_of(values[0]), "count")
+    amounts = {name: amount * len(values) for name, amount in each.items()}
+    return Add(key, amounts, WATCHED | {"format": FORMAT})

@@ -1,0 +1,26 @@
+"""Sources in the table, and where their purchases are remembered."""
+
+from keyrelay.aws.keys import Key, join
+from keyrelay.basics.digests import digest
+from keyrelay.orders.fulfillment import Line
+from keyrelay.sources.source import SourceRecord
+from keyrelay.vault.store import RecordStore
+
+
+class SourceStore(RecordStore[SourceRecord]):
+    model = SourceRecord
+
+    def key(self, customer_id: str, record_id: str = "") -> Key:
+        return Key(join("sources", customer_id), join("source", record_id))
+
+    def integration_for(self, line: Line) -> str | None:
+        """For a line whose product had none when it arrived."""
+        if line.unmapped is None or not (found := self.get(line.customer_id, line.source_id or "")):
+            return None
+        return found.source.integration_for(line.unmapped)
+
+
+def purchase_key(customer_id: str, source_type: str, purchase_id: str) -> Key:
+    """The key lacks the source's id, so what is remembered outlasts a source that is made anew."""
+    hashed = digest(source_type, purchase_id, digits=32)
+    return Key(join("purchase", customer_id, hashed), "purchase")
