@@ -482,6 +482,11 @@ Resources:
                 Condition:
                   ForAllValues:StringLike: {dynamodb:LeadingKeys: ["endpoints#*", "order#*"]}
               - Effect: Allow
+                Action: dynamodb:BatchGetItem
+                Resource: !GetAtt Table.Arn
+                Condition:
+                  ForAllValues:StringLike: {dynamodb:LeadingKeys: ["order#*"]}
+              - Effect: Allow
                 Action: dynamodb:PutItem
                 Resource: !GetAtt Table.Arn
                 Condition:

@@ -40,7 +40,7 @@ def test_orders_and_key_packages_are_read_and_carried_on(stack, partner):
     api, messages = restore("format-1.json", stack, partner)
     assert api.ok("POST", "/key-packages/spring/keys", "KEY-1\nKEY-4\nKEY-5")["added"] == 2
     stack.send(*messages)
-    stack.drain()
+    stack.wait_and_sweep(60)
     unfinished = [o["orderId"] for o in api.get("/orders")["items"] if o["status"] != "COMPLETED"]
     assert unfinished == ["REFUNDED"]
     [call] = partner.calls

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 
 from keyrelay.basics.errors import Unreadable
 
@@ -47,16 +48,22 @@ def encoding_of(data: bytes, content_type: str) -> str:
     if marked := marked_encoding(data):
         return marked
     declared = _declared_encoding(content_type)
-    return declared if declared and not _is_utf_8(data) else "utf-8"
+    if declared and not _is_utf_8(data, declared):
+        with suppress(RuntimeError):  # One of Python's ISO-2022 codecs raises this for bad bytes.
+            data.decode(declared, "replace")
+            return declared
+    return "utf-8"
 
 
-def _is_utf_8(data: bytes) -> bool:
-    """UTF-16 with its zero bytes, and ISO-2022 with its escapes, only pass for it."""
-    try:
-        data.decode()
-    except UnicodeDecodeError:
+def _is_utf_8(data: bytes, declared: str) -> bool:
+    # UTF-16 with its zero bytes, and ISO-2022 with its escapes, only pass for UTF-8.
+    if b"\0" in data.rstrip(b"\0") or b"\x1b" in data:
         return False
-    return b"\0" not in data.rstrip(b"\0") and b"\x1b" not in data
+    text = data.decode("utf-8", "mark-damage")
+    damaged = text.count(DAMAGE)
+    sound = len(text) - len(text.encode("ascii", "ignore")) - damaged
+    # Latin-1 can read any bytes, so one stray byte must not garble all that is UTF-8.
+    return not damaged or (declared == "cp1252" and sound >= damaged)
 
 
 def whole_characters(text: str) -> str:
@@ -86,4 +93,4 @@ def _declared_encoding(content_type: str) -> str | None:
     except (LookupError, UnicodeError):
         return None
     # Servers that say Latin-1 send its Windows superset, which is how browsers read it too.
-    return "cp1252" if codecs.lookup(match[1]).name == "iso8859-1" else match[1]
+    return "cp1252" if codecs.lookup(match[1]).name in ("iso8859-1", "cp1252") else match[1]

@@ -8,11 +8,11 @@ from keyrelay.basics.errors import InvalidInput, Problem
 
 # Templates and headers are stored in the table and shown again, so no secret may reach them.
 _FILLED = ("baseUrl", "auth", "clientCertificate", "caCertificate")
-_VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_][A-Za-z0-9_]*)\}")
+_VARIABLE = re.compile(r"\$\{([A-Za-z_][A-Za-z0-9_]*)\}")
 
 
 def with_variables(document: Any) -> Any:
-    """`$${NAME}` stands for the text `${NAME}`. A variable that is not set is an error."""
+    """Fill in the variables. One that is empty or not set is an error."""
     filled, unset = _fill_all(document)
     if unset:
         raise InvalidInput(*unset)
@@ -36,13 +36,10 @@ def _fill_all(document: Any) -> tuple[Any, list[Problem]]:
             return {key: fill(member, f"{path}.{key}") for key, member in value.items()}
         if not isinstance(value, str):
             return value
-        names = [name for escape, name in _VARIABLE.findall(value) if not escape]
-        if missing := [name for name in names if not os.environ.get(name)]:
+        if missing := [name for name in _VARIABLE.findall(value) if not os.environ.get(name)]:
             unset.append(Problem(f"the environment variable {missing[0]} is not set", path))
             return None
-        return _VARIABLE.sub(
-            lambda found: found[0][1:] if found[1] else os.environ[found[2]], value
-        )
+        return _VARIABLE.sub(lambda found: os.environ[found[1]], value)
 
     if not isinstance(document, dict):
         return document, unset

@@ -1,6 +1,5 @@
 """Warnings about an integration that can be saved, but that will let a buyer down later."""
 
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -12,14 +11,13 @@ from keyrelay.integrations.calls.request import Operation
 from keyrelay.integrations.model import Integration
 from keyrelay.integrations.samples import sample_request
 from keyrelay.jobs.extracted import DELIVERABLE_NAMES, STANDARD_NAMES
-
-_VARIABLE = re.compile(r"\$\{\w+\}")
+from keyrelay.vault.credentials import unfilled_variables
 
 
 def advice(integration: Integration) -> Iterator[Problem]:
     """For an integration whose templates compile."""
     yield from _misspelt_names(integration)
-    yield from _variables(integration)
+    yield from unfilled_variables(integration.as_json())
     yield from _about_creating(integration)
     yield from _about_revoking(integration)
 
@@ -41,29 +39,19 @@ def _misspelt_names(integration: Integration) -> Iterator[Problem]:
                 yield Problem(message, f"templates.{name}.responsePaths.{key}")
 
 
-def _variables(integration: Integration) -> Iterator[Problem]:
-    texts = {"baseUrl": integration.base_url}
-    texts |= {f"httpHeaders.{key}": text for key, text in integration.http_headers.items()}
-    for name, template in integration.templates.items():
-        texts[f"templates.{name}.urlComplement"] = template.url_complement
-        texts[f"templates.{name}.bodyTemplate"] = template.body_template or ""
-        texts |= {f"templates.{name}.httpHeaders.{k}": v for k, v in template.http_headers.items()}
-    for path, text in texts.items():
-        if variable := _VARIABLE.search(text):
-            yield Problem(f"{variable[0]} is sent as it stands; a secret belongs in auth", path)
-
-
 def _about_creating(integration: Integration) -> Iterator[Problem]:
     if not (name := template_name(integration, "create")):
         yield Problem("has no create and no fallback, so every purchase fails", "templates")
         return
     paths = (integration.templates or defaults.TEMPLATES)[name].response_paths
-    if any(path.required for path in paths.values()):
+    # Where the partner delivers by itself, any required value shows that it has acted.
+    telling = [*DELIVERABLE_NAMES, "successFlag"] if paths.keys() & DELIVERABLE_NAMES else paths
+    if any(path.required for key, path in paths.items() if key in telling):
         return
-    risk = "so an empty 200 completes an order with no key"
+    risk = "so an empty 200, or one with no key in it, completes an order"
     if name in integration.templates:
         remedy = "make activationCode required" + (" in a create" if name == "fallback" else "")
-        yield Problem(f"none is required, {risk}; {remedy}", f"templates.{name}.responsePaths")
+        yield Problem(f"no key is required, {risk}; {remedy}", f"templates.{name}.responsePaths")
     else:
         remedy = "write your own, and make the create's activationCode required"
         yield Problem(f"the default ones require nothing, {risk}; {remedy}", "templates")

@@ -90,6 +90,7 @@ class Endpoints:
         if errors:
             raise InvalidInput(*errors)
         warnings = _check_secret(endpoint, endpoint.given_secret)
+        warnings += credentials.unfilled_variables(endpoint.as_json())
         return _within_its_scheme(endpoint, warnings), warnings
 
 

@@ -84,6 +84,8 @@ class FulfillmentStore:
     ) -> Case:
         """All of it or none. Raises `Stale` if the fulfillment or its licence has changed since."""
         fulfillment = after.fulfillment
+        if fulfillment.overflows:  # The smallest values stay in the item too, for lists.
+            fulfillment = fulfillment.but(extracted=smallest_that_fit(fulfillment.extracted))
         puts: list[Put] = []
         if attempt:
             key = table_keys.attempt(fulfillment.customer_id, fulfillment.id, attempt.number)
@@ -127,13 +129,11 @@ class FulfillmentStore:
         The parts go first, one by one, as in a transaction they would cost more write units than a
         partition takes. Their keys hold the lease, so a worker that has lost it overwrites nothing.
         """
-        if len(inline := smallest_that_fit(settled.extracted)) == len(settled.extracted):
+        if len(smallest_that_fit(settled.extracted)) == len(settled.extracted):
             return settled
         data = exactjson.dumps(settled.extracted).encode()
         starts = range(0, len(data), _PART_BYTES)
-        split = settled.but(
-            extracted=inline, overflows=len(starts), overflow_lease=settled.revision
-        )
+        split = settled.but(overflows=len(starts), overflow_lease=settled.revision)
         for key, start in zip(_overflow_keys(split), starts, strict=True):
             part = Put(key, {"bytes": data[start : start + _PART_BYTES]})
             self.table.write(part, insist_until=insist_until)

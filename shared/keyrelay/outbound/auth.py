@@ -23,7 +23,8 @@ from keyrelay.outbound.fields import HeaderName, Url
 _MAX_SECRET_BYTES = 16 * 1024
 # A variable that nothing has filled in, or the mask that stood for the secret somewhere.
 _PLACEHOLDER = re.compile(
-    r"\$\{.+\}|\{\{.+\}\}|\$[A-Z]+(_[A-Z0-9]+)+|%[A-Z]+(_[A-Z0-9]+)+%|\[redacted\]|[*•]{4,}"
+    r"\$\{.+\}|\{\{.+\}\}|.*\$\{[A-Z][A-Z0-9_]{2,}\}.*"
+    r"|[$%]([A-Z]+(_[A-Z0-9]+)+|PASSWORD|SECRET|TOKEN)%?|\[redacted\]|[*•]{4,}"
 )
 
 

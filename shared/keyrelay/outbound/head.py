@@ -9,9 +9,12 @@ from typing import Self
 
 import h11
 
+from keyrelay.outbound.compression import CODINGS
+
 _STATUS_LINE = re.compile(r"HTTP/1\.([0-9])[ \t]+([1-9][0-9]{2})(?![^ \t])")
 _FIELD = re.compile(r"([-!#$%&'*+.^_`|~0-9A-Za-z]+)([ \t]*):(.*)")
 _FOLD = re.compile(r"\r?\n[ \t]+")
+_BARE_RETURN = re.compile(r"\r[^\n]")
 _CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f]")
 
 
@@ -31,11 +34,11 @@ class Head:
         if not (start := _STATUS_LINE.match(status_line.rstrip("\r"))):
             raise h11.RemoteProtocolError("the answer has no status line")
         values: dict[str, list[str]] = {}
-        is_regular = not _FOLD.search(rest)
-        for line in _FOLD.sub(" ", rest).strip().split("\n"):
+        is_regular = not (_FOLD.search(rest) or _BARE_RETURN.search(rest))
+        for line in re.split("\r\n?|\n", _FOLD.sub(" ", rest).strip()):
             if field := _FIELD.fullmatch(_CONTROL.sub(" ", line)):
                 values.setdefault(field[1].lower(), []).append(field[3].strip(" \t"))
-            if line and (not field or field[2] or _CONTROL.search(line.removesuffix("\r"))):
+            if line and (not field or field[2] or _CONTROL.search(line)):
                 is_regular = False
         fields = {name: ", ".join(filter(None, given)) for name, given in values.items()}
         return cls(
@@ -48,14 +51,18 @@ class Head:
 
     @property
     def transfer_codings(self) -> list[str]:
-        return [coding for coding in self.items("transfer-encoding") if coding != "identity"]
+        """Those that change the bytes. Servers also name others, such as `identity`."""
+        return [name for name in self.items("transfer-encoding") if name in (*CODINGS, "chunked")]
+
+    @property
+    def is_chunked(self) -> bool:
+        return self.transfer_codings[-1:] == ["chunked"]
 
     @property
     def framing(self) -> tuple[str, str] | None:
         """The field that says where the body ends, by RFC 9112, 6.3. None: at the close."""
         if self.transfer_codings:
-            is_chunked = self.transfer_codings[-1] == "chunked"
-            return ("transfer-encoding", "chunked") if is_chunked else None
+            return ("transfer-encoding", "chunked") if self.is_chunked else None
         if "content-length" in self.fields:
             return "content-length", self.fields["content-length"]
         return None

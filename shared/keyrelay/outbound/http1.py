@@ -25,7 +25,8 @@ CLOSED = ConnectionError, ssl.SSLEOFError, ssl.SSLZeroReturnError
 
 _SECONDS_FOR_AN_UNNEEDED_BODY = 1
 _END_OF_HEAD = re.compile(rb"\n\r?\n")
-_LAST_CHUNK = re.compile(rb"(\r\n)?0+[ \t]*(;.*)?\r\n")
+_LAST_CHUNK = re.compile(rb"\r\n0+[ \t]*(;.*)?\r\n")
+_SPACED_SIZE = re.compile(rb"\r\n([0-9A-Fa-f]+)[ \t]+(?=;)")
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,8 +44,10 @@ class Body:
 class Http1:
     def __init__(self, connection: Connection, deadline: float) -> None:
         self._connection, self._deadline = connection, deadline
-        self._h11 = h11.Connection(h11.CLIENT, max_incomplete_event_size=MAX_HEAD_BYTES)
+        self._h11 = _new_parser()
         self._unread = b""
+        self._since_data = b""
+        """What has arrived behind the last bytes of the body that h11 has given."""
         self._is_regular = True
 
     @property
@@ -78,26 +81,43 @@ class Http1:
         if not is_needed:
             self._deadline = min(self._deadline, time.monotonic() + _SECONDS_FOR_AN_UNNEEDED_BODY)
         self._h11.receive_data(head.strictly() + self._unread)
-        data, since_data = bytearray(), self._unread
+        self._since_data = b"\r\n" + self._unread  # As if a chunk had just ended.
+        data = bytearray()
         try:
-            while not isinstance(event := self._h11.next_event(), h11.EndOfMessage):
-                if event is h11.NEED_DATA:
-                    self._h11.receive_data(received := self._connection.receive(self._deadline))
-                    since_data += received
-                elif isinstance(event, h11.Data):
-                    data += event.data
-                    since_data = self._h11.trailing_data[0]
+            while (part := self._next_part(head)) is not None:
+                data += part
                 if len(data) > MAX_REPLY_BYTES:
                     return Body(bytes(data))
         except TRANSPORT_ERRORS as error:
             # The last chunk completes a body, whatever is wrong with its trailers (section 8).
-            if "chunked" in head.transfer_codings and _LAST_CHUNK.match(since_data):
+            if head.is_chunked and _LAST_CHUNK.match(self._since_data):
                 return Body(bytes(data))
             # A reset, or TLS without its closing alert, may or may not be the end (section 9.8).
             if not head.framing and isinstance(error, CLOSED):
                 return Body(bytes(data), may_be_cut=True)
             return Body(bytes(data), error=error)
         return self._with_surplus(bytes(data))
+
+    def _next_part(self, head: Head) -> bytes | None:
+        """The next bytes of the body, which may be none, or None at its end."""
+        try:
+            event = self._h11.next_event()
+        except h11.RemoteProtocolError:
+            # Section 7.1.1 allows a space before a chunk's extension, and h11 does not. A new
+            # parser goes on from that chunk, and the connection is not used again.
+            if not (head.is_chunked and (spaced := _SPACED_SIZE.match(self._since_data))):
+                raise
+            self._since_data = b"\r\n" + spaced[1] + self._since_data[spaced.end() :]
+            self._h11 = _new_parser()
+            self._h11.receive_data(head.strictly() + self._since_data[2:])
+            return b""
+        if event is h11.NEED_DATA:
+            self._h11.receive_data(received := self._connection.receive(self._deadline))
+            self._since_data += received
+        elif isinstance(event, h11.Data):
+            self._since_data = self._h11.trailing_data[0]
+            return event.data
+        return None if isinstance(event, h11.EndOfMessage) else b""
 
     def _next_head(self) -> bytes:
         while not (end := _END_OF_HEAD.search(data := self._unread.lstrip(b"\r\n"))):
@@ -118,3 +138,7 @@ class Http1:
         # Unless another answer starts there, the stated length may have been too short.
         may_be_cut = bool(surplus) and not surplus.startswith(b"HTTP/1.")
         return Body(data, may_be_cut=may_be_cut, surplus=surplus)
+
+
+def _new_parser() -> h11.Connection:
+    return h11.Connection(h11.CLIENT, max_incomplete_event_size=MAX_HEAD_BYTES)

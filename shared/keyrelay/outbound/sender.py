@@ -144,9 +144,9 @@ def _codings(head: Head) -> list[str]:
 
 
 def _is_json_document(data: bytes) -> bool:
-    """An object or an array shows by its closing bracket that it is whole, as text cannot."""
+    """JSON shows by its closing bracket or quote that it is whole, as text cannot."""
     try:
-        return isinstance(exactjson.loads(decode_damaged(data), forgiving=True), dict | list)
+        return isinstance(exactjson.loads(decode_damaged(data), forgiving=True), dict | list | str)
     except InvalidInput:
         return False
 

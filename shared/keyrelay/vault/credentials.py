@@ -1,5 +1,6 @@
 """The credentials of a server that keyrelay calls: stored on save, and fetched for a call."""
 
+import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Protocol
 
@@ -36,6 +37,15 @@ def forbidden_addresses(access: Access) -> Iterator[Problem]:
     for path, url in _urls(access).items():
         if objection := guard.objection(url):
             yield Problem(objection, path)
+
+
+def unfilled_variables(settings: object, path: str = "") -> Iterator[Problem]:
+    """A warning for each `${NAME}` in these settings, which nothing will fill in."""
+    if isinstance(settings, dict):
+        for key, value in settings.items():
+            yield from unfilled_variables(value, f"{path}.{key}".lstrip("."))
+    elif isinstance(settings, str) and (variable := re.search(r"\$\{\w+\}", settings)):
+        yield Problem(f"{variable[0]} is sent as it stands; write its value, or use auth", path)
 
 
 def changes(access: Access | None) -> dict[Slot, str | None]:

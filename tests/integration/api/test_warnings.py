@@ -22,6 +22,16 @@ def paths(reply):
         ({"create": CREATE}, "templates", "cannot be revoked"),
         ({"cancel": CANCEL}, "templates", "every purchase fails"),
         ({}, "templates", "an empty 200"),
+        (
+            {
+                "create": {
+                    "responsePaths": {"activationCode": "$.key", "id": KEY["activationCode"]}
+                },
+                "cancel": CANCEL,
+            },
+            "templates.create.responsePaths",
+            "no key is required",
+        ),
         ({"create": {}, "cancel": CANCEL}, "templates.create.responsePaths", "an empty 200"),
         (
             {"fallback": CREATE | {"urlComplement": "/{{.Operation}}"}},

@@ -24,7 +24,7 @@ def test_an_integration_is_applied_listed_shown_again_and_deleted(cli, stack, pa
     assert cli("integrations", "apply", "acme.yaml").stderr.endswith(
         "Saved the integration acme.\n"
     )
-    assert rows(cli("integrations", "list"))[1] == f"acme {partner.url} bearer"
+    assert rows(cli("integrations", "list"))[1] == f"acme {partner.url} bearer 1"
 
     (tmp_path / "shown.json").write_text(shown := cli("integrations", "show", "acme").stdout)
     assert cli("integrations", "apply", "shown.json").returncode == 0

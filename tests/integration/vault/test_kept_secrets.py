@@ -1,6 +1,7 @@
 """A stored secret never follows a new address, and a placeholder is never stored as one."""
 
 import json
+from unittest.mock import ANY
 
 import pytest
 import trustme
@@ -85,7 +86,17 @@ def test_a_signing_secret_is_never_sent_and_a_move_says_that_it_stayed(stack, ap
 
 
 @pytest.mark.parametrize(
-    "placeholder", ["${ACME}", "${{ secrets.A }}", "$ACME_KEY", "%ACME_KEY%", "[redacted]", "*****"]
+    "placeholder",
+    [
+        "${ACME}",
+        "Token ${ACME}",
+        "$PASSWORD",
+        "${{ secrets.A }}",
+        "$ACME_KEY",
+        "%ACME_KEY%",
+        "[redacted]",
+        "*****",
+    ],
 )
 def test_a_placeholder_is_refused_as_any_kind_of_secret(stack, api, placeholder):
     for route, document, path in [
@@ -105,9 +116,15 @@ def test_a_placeholder_is_refused_as_any_kind_of_secret(stack, api, placeholder)
     assert stack.secrets() == {}
 
 
+def test_a_variable_in_any_other_setting_warns(save, subscribe):
+    auth = OAUTH | {"clientId": "${ID}", "clientSecret": "s3cret"}
+    for saved in save(auth=auth), subscribe(auth=auth):
+        assert {"path": "auth.clientId", "message": ANY} in saved["warnings"]
+
+
 def test_the_command_fills_variables_from_the_environment(cli, stack, partner, tmp_path):
     lines = ["id: acme", "baseUrl: ${URL}/v1", "auth:", "  type: header", "  name: X-Key"]
-    (tmp_path / "acme.yaml").write_text("\n".join([*lines, "  value: a$${B} ${ACME_KEY}"]))
+    (tmp_path / "acme.yaml").write_text("\n".join([*lines, "  value: Token ${ACME_KEY}"]))
 
     unset = cli("integrations", "apply", "acme.yaml", URL=partner.url, ACME_KEY="")
     assert unset.returncode == 1
@@ -120,6 +137,6 @@ def test_the_command_fills_variables_from_the_environment(cli, stack, partner, t
     variables = {"URL": partner.url, "ACME_KEY": 's3"cret'}
     assert cli("integrations", "apply", "acme.yaml", **variables).returncode == 0
     stack.dispatch(message())
-    assert partner.calls[0].headers["X-Key"] == 'a${B} s3"cret'
+    assert partner.calls[0].headers["X-Key"] == 'Token s3"cret'
     as_json = json.loads(cli("to-json", "acme.yaml", **variables).stdout)
-    assert as_json["auth"]["value"] == 'a${B} s3"cret'
+    assert as_json["auth"]["value"] == 'Token s3"cret'

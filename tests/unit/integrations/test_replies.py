@@ -153,6 +153,7 @@ NOTICE = b"<br />\n<b>Deprecated</b>:  Old call in <b>/var/www/a.php</b> on line
         b'\nNotice: Undefined index: a in /a.php on line 3\n\xef\xbb\xbf{"key": "KEY-1"}',
         b'{"key": "KEY-1"}\n<!-- served from cache -->',
         b'{"key": "KEY-1"}\0\0',
+        b'<!-- a -->{"key": "KEY-1"}<!-- 0.1 s --><!--\nCached\n-->',
     ],
 )
 @pytest.mark.parametrize("content_type", ["", "application/json; charset=utf-8"])
@@ -203,6 +204,17 @@ def test_a_damaged_value_is_not_delivered_and_leaves_doubt(body, paths):
         "KEY-1HTTP/1.1 200 OK\r\n\r\nKEY-2",
         '[\n  {"key": "cut of',
         "KEY-1\x03",
+        '<script>location.href="/login"</script>',
+        '<section class="error"><p>Out of stock</p></section>',
+        '<meta http-equiv="refresh" content="0;url=/login">',
+        "<methodResponse><fault><value/></fault></methodResponse>",
+        "<response><status>error</status></response>",
+        '{"error": "out of stock"}',
+        "There has been a critical error on this website.",
+        "Connection failed: Too many connections",
+        "SQLSTATE[HY000] [2002] No such file",
+        "Content-Type: text/plain\r\nContent-Length: 5\r\n\r\nKEY-1",
+        *("Invalid API key", "0", "-1", "NULL", "False"),
     ],
 )
 def test_text_that_is_no_licence_is_never_sold(text, path):
@@ -225,6 +237,31 @@ def test_an_unusual_licence_in_text_is_delivered(text):
     assert outcome(text, {"activationCode": "$"}).extracted == {"activationCode": text}
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "<License>QUJDREVG</License>",
+        "<license><k>1</k><error>0</error></license>\nSIG=abcd",
+        '<!DOCTYPE l [<!ENTITY a "b">]><l><title>&a;</title></l>',
+        "LICENSE abc\r\n\x1a",
+        "Content-Type: multipart/signed\n\nNo failure of the software is covered.",
+    ],
+)
+def test_an_unusual_licence_file_is_delivered(text):
+    paths = {"activationFileContent": "$"}
+    assert outcome(text, paths).extracted == {"activationFileContent": text}
+
+
+def test_a_stray_byte_garbles_no_value_under_a_wrong_charset():
+    body = '{"key": "Müller-1", "owner": "Ren'.encode() + b'\xe9"}'
+    declared = "application/json; charset=ISO-8859-1"
+    assert outcome(body, content_type=declared).extracted == {"activationCode": "Müller-1"}
+
+
+def test_bytes_that_break_their_codec_are_only_unreadable():
+    assert cause(b"\x1b.J\x1bNa", content_type="a/b; charset=iso2022_jp_2") == "REPLY_UNREADABLE"
+
+
 def test_a_conversion_may_take_a_key_out_of_its_markup():
     convert = '{{. | trimPrefix "<code>" | trimSuffix "</code>"}}'
     paths = {"activationCode": {"path": "$", "conversionTemplate": convert}}
@@ -244,6 +281,10 @@ def test_a_servers_way_of_saying_no_key_is_no_key(nothing):
         *((status, "", False) for status in (301, 307, 400, 401, 404, 429, 501, 503)),
         (500, {"code": "SOLD_OUT"}, False),
         (500, {"why": "crashed"}, True),
+        (500, {"code": "internal_server_error"}, True),
+        (503, "upstream connect error or disconnect/reset before headers", True),
+        (503, "<h1>Error 503 Backend fetch failed</h1>", True),
+        (503, {"code": "MAINTENANCE"}, False),
         (504, {"code": "GATEWAY"}, True),
         *((status, {"code": "MAIL_FAILED", "key": "K"}, True) for status in (200, 409, 500, 503)),
         (200, {"ok": False, "key": "K"}, True),

@@ -72,6 +72,10 @@ WHOLE = {
     "a repeated length": [sized(KEY, f"Content-Length: {len(KEY)}")],
     "bare line feeds": [b"\r\nHTTP/1.1 200\nContent-Length: 19\n\n" + KEY],
     "extensions and trailers": [head(CHUNKED) + b"13;a=b\r\n" + KEY + b"\r\n0\r\nA: b\r\n\r\n"],
+    "a space before an extension": [
+        head(CHUNKED) + b"9 ;a\r\n%s\r\na\t;b\r\n%s\r\n0 ;c\r\n\r\n" % (KEY[:9], KEY[9:])
+    ],
+    "an unknown transfer coding": [sized(KEY, "Transfer-Encoding: binary")],
     "a bad trailer": [head(CHUNKED) + chunks(KEY, end=b"0\r\nA : b\r\n\r\n")],
     "a close after the last chunk": [head(CHUNKED) + chunks(KEY, end=b"0\r\n"), close],
     "no length": [head(start="HTTP/1.0 200 OK") + KEY, close],
@@ -94,6 +98,12 @@ BROKEN = {
     "a length that is no number": [head("Content-Length: -1") + KEY, close],
     "no last chunk": [head(CHUNKED) + chunks(KEY, end=b""), close],
     "a cut chunk that looks like the last": [head(CHUNKED) + b"20\r\n\r\n0\r\n", close],
+    "a chunk size that leaves a zero over": [head(CHUNKED) + b"12\r\n" + KEY + b"\r\n0\r\n\r\n"],
+    "short, with an unknown transfer coding": [sized(KEY, "Transfer-Encoding: binary")[:-9], close],
+    "short, with its length behind a bare return": [
+        head("X: y\rContent-Length: 19") + KEY[:9],
+        close,
+    ],
     "a wrong chunk size": [head(CHUNKED) + b"9\r\n" + KEY + b"\r\n0\r\n\r\n"],
     "no length, and a reset": [head() + KEY[:9], pause, reset],
     "no length, and a reset before the body": [head(), pause, reset],

@@ -32,7 +32,8 @@ def find(reply: Reply, extractors: Mapping[str, Extractor], *, any_text: bool = 
         return Found({})
     if reply.too_large:
         raise TooLarge(f"the reply is over the limit of {MAX_REPLY_BYTES:,} bytes")
-    if not (text := decode_damaged(reply.body, content_type=reply.content_type).strip()):
+    text = decode_damaged(reply.body, content_type=reply.content_type).rstrip("\0").strip()
+    if not text:
         return Found({})
     try:
         document = _parse(text)
@@ -44,6 +45,8 @@ def find(reply: Reply, extractors: Mapping[str, Extractor], *, any_text: bool = 
         # A key such as 1E5 or 1.50 happens to be JSON too, and must stay as it was written.
         is_text = not isinstance(document, dict | list | None) and not text.startswith('"')
 
+    if not any_text and _takes_error_for_licence(document, extractors):
+        raise Unreadable("it reports an error, where the whole reply should be the licence")
     found: Extracted = {}
     room, walk = Room(), Walk(document)
     for name, extractor in extractors.items():
@@ -67,6 +70,14 @@ def _parse(text: str) -> Any:
             if isinstance(document, dict | list):
                 return document
         raise
+
+
+def _takes_error_for_licence(document: Any, extractors: Mapping[str, Extractor]) -> bool:
+    """Whether `$` would deliver a JSON error. A path for the verdict judges that by itself."""
+    is_error = isinstance(document, dict) and bool(document.get("error") or document.get("errors"))
+    if not is_error or extractors.keys() & {"errorCode", "successFlag"}:
+        return False
+    return any(e.takes_whole_reply for name, e in extractors.items() if name in DELIVERABLE_NAMES)
 
 
 def _asks_for_text(extractors: Mapping[str, Extractor]) -> bool:

@@ -1,5 +1,6 @@
 """Judge a partner's reply: what it delivers, or why it fails and whether a licence may exist."""
 
+import re
 from collections.abc import Mapping
 
 from keyrelay.basics.errors import InvalidInput, TooLarge, Unreadable
@@ -15,10 +16,13 @@ from keyrelay.templating import Budget
 Extractors = Mapping[str, Extractor]
 
 _EMPTY_CODES = ("", "[]", "{}")
-# Not implemented, unavailable, version not supported: the server did not start on the call.
-_REFUSALS_AMONG_5XX = (501, 503, 505)
-# Found, see other: a web application sends these once it has done the work.
-_REDIRECTS_TO_A_RESULT = (302, 303)
+_NAMES_A_CRASH = re.compile(
+    "internal|server.?error|exception|unknown.?error|unexpected|^500$", re.I
+)
+# Envoy, Varnish and Heroku answer 503 where others answer 502 or 504.
+_FROM_A_GATEWAY = re.compile(
+    rb"upstream|backend|gateway|time.?out|timed out|application.error", re.I
+)
 
 
 def judge(reply: Reply, extractors: Extractors) -> Outcome:
@@ -63,15 +67,22 @@ def _refusal(reply: Reply, extractors: Extractors) -> Outcome:
     redirect = ", a redirect, which is never followed" if 300 <= reply.status < 400 else ""
     summary = f"the partner answered {reply.status}{redirect}"
     message = f"{summary}: {detail}" if detail else summary
-    may_have_acted = _status_leaves_doubt(reply.status, code) or _holds_key(found, extractors)
+    may_have_acted = _status_leaves_doubt(reply, code) or _holds_key(found, extractors)
     return Outcome(verdict, Failure(Cause.HTTP_ERROR, message, code, may_have_acted))
 
 
-def _status_leaves_doubt(status: int, error_code: str | None) -> bool:
+def _status_leaves_doubt(reply: Reply, error_code: str | None) -> bool:
     """A gateway cannot know what the server behind it did, and a crash can follow the work."""
-    if status == 500:
-        return error_code is None
-    return (status > 500 and status not in _REFUSALS_AMONG_5XX) or status in _REDIRECTS_TO_A_RESULT
+    match reply.status:
+        case 302 | 303:  # A web application redirects like this once it has done the work.
+            return True
+        case 500:
+            return error_code is None or _NAMES_A_CRASH.search(error_code) is not None
+        case 501 | 505:
+            return False
+        case 503:
+            return _FROM_A_GATEWAY.search(reply.body) is not None
+    return reply.status > 500
 
 
 def _holds_key(found: Found, extractors: Extractors) -> bool:
@@ -93,9 +104,10 @@ def _objection(found: Found, extracted: Extracted) -> str | None:
         if any(mark in value for value in as_list(found.values[name]) for mark in damage):
             return f"{name} is not valid text in the reply's charset"
         if found.is_text and name in DELIVERABLE_NAMES:
+            is_file, are_lines = name == "activationFileContent", isinstance(values, list)
             for value in as_list(values):
-                is_line = isinstance(values, list)
-                if why := plain_text.objection(value, is_one_line_of_many=is_line):
+                why = plain_text.objection(value, is_file=is_file, is_one_line_of_many=are_lines)
+                if why:
                     return f"{name} is not delivered, as {why}"
     return None
 
