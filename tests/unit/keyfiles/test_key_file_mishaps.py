@@ -6,7 +6,7 @@ import zipfile
 
 import pytest
 import xlsxwriter
-from tests.unit.test_key_files import KEYS, LINES, A, B, C, read, refusal, table, xlsx
+from tests.unit.keyfiles.test_key_files import KEYS, LINES, A, B, C, read, refusal, table, xlsx
 
 from keyrelay.basics.errors import InvalidInput
 from keyrelay.keyfiles import KeyFile, Options
