@@ -119,8 +119,13 @@ def could_be_keys(values: Sequence[str]) -> bool:
     """Not a constant, a date, a row number, an address, a price, a status or words."""
     is_row_number = all(re.fullmatch("[1-9][0-9]{0,2}", text) for text in values)
     is_other = all(is_date(text) or is_prose(text) or is_address_or_price(text) for text in values)
-    is_status = all(len(text) == 1 or says_used(text) or says_free(text) for text in values)
+    is_status = all(map(_is_status, values))
     return not (_repeat(values) or is_row_number or is_other or is_status)
+
+
+def _is_status(text: str) -> bool:
+    is_tick_box = len(text) == 1 or text.casefold() in ("true", "false")
+    return is_tick_box or says_used(text) or says_free(text)
 
 
 def _repeat(values: Sequence[str]) -> bool:

@@ -81,6 +81,7 @@ class KeyFile:
             column = KeyColumn(sample, self._options)
             self.column = column.index + 1
             for row in chain(sample, rows):
+                column.usage.track_section(row)
                 yield row, column
 
     def _rows(self) -> Iterator[Row]:

@@ -4,19 +4,26 @@ import re
 
 from keyrelay.basics.errors import InvalidInput
 from keyrelay.keyfiles.columns import Table
+from keyrelay.keyfiles.labels import is_code, mentions_keys
 from keyrelay.keyfiles.options import Options
 from keyrelay.keyfiles.rows import Row
 from keyrelay.keyfiles.statuses import (
     Meaning,
     meaning,
+    mentions_use,
+    names_free_keys,
     names_used_keys,
     says_free,
     says_no,
     says_used,
+    says_yes,
+    tells_of_use,
 )
 from keyrelay.keyfiles.values import Struck, quoted
 
-_TICKS = frozenset("xX\u2713\u2714\u2717\u2705")
+# A spreadsheet saves a ticked box as TRUE, and U+FE0F asks for a symbol to be drawn in colour.
+_TICK = re.compile("true|[x\u2611\u2612\u2705\u2713-\u2718\u274c]\ufe0f?", re.IGNORECASE)
+_SEQUEL = re.compile("[A-Z][a-z]+ [0-9]{1,2}(:.*)?")
 
 
 class Usage:
@@ -33,11 +40,29 @@ class Usage:
             values.add(value.strip().casefold())
         self._used_heading = heading if names_used_keys(heading) else None
         self._meanings = {c: self._meaning(c) for c in range(table.width)}
-        self._status_columns = [
+        self._doubtful_columns = [
             c
             for c, found in self._meanings.items()
-            if found is Meaning.STATUS and c not in self._wanted
+            if found in (Meaning.STATUS, Meaning.COUNT_OR_LIMIT) and c not in self._wanted
         ]
+        self._used_title_row: int | None = None
+
+    def track_section(self, row: Row) -> None:
+        """Remember a title such as "SOLD", which holds until one such as "Unused keys"."""
+        if row.cells.count("") != len(row.cells) - 1:
+            return
+        title = next(filter(None, row.cells))
+        if " " not in title and (re.search("[0-9]", title) or is_code(title)):
+            return
+        column = row.cells.index(title)
+        # Such a cell is the status of one row, whose key has been removed.
+        is_status = column > self._column or self._meanings.get(column) is Meaning.STATUS
+        if is_status and not mentions_keys(title):
+            return
+        if names_used_keys(title):
+            self._used_title_row = row.number
+        elif names_free_keys(title):
+            self._used_title_row = None
 
     def leaves_out(self, row: Row) -> bool:
         if any(row.cell(c).casefold() not in values for c, values in self._wanted.items()):
@@ -51,7 +76,7 @@ class Usage:
         if sign := self._sign(row):
             advice = "Leave such rows out with --used skip"
         elif (column := self._unknown_status(row)) is not None:
-            sign = f"its status in column {self._shown(column)} is not a known word for unused"
+            sign = f"its value in column {self._shown(column)} is not known to mean unused"
             advice = f"Choose the unused rows with {self._filter(column)}"
         else:
             return None
@@ -63,7 +88,7 @@ class Usage:
     def knows_columns_of(self, header: Row) -> bool:
         """Whether each column of a further header that tells of use is in the first header too."""
         return all(
-            meaning(name) in (Meaning.OTHER, meaning(self._table.name(column)))
+            not tells_of_use(name) or meaning(name) is meaning(self._table.name(column))
             for column, name in enumerate(header.cells)
         )
 
@@ -84,19 +109,22 @@ class Usage:
             return "it is struck through"
         if self._used_heading:
             return f"its header is {quoted(self._used_heading)}"
+        if self._used_title_row:
+            return f"the title in row {self._used_title_row} says so"
         for column, text in enumerate(row.cells):
             # The user has judged a column that the filter names.
             if not text or column == self._column or column in self._wanted:
                 continue
-            is_ticked = text in _TICKS and not self._table.name(column)
-            if is_ticked or _shows_use(text, self._meanings.get(column, Meaning.OTHER)):
+            if _shows_use(text, self._meanings.get(column, Meaning.UNNAMED)):
                 return f"see column {self._shown(column)} ({self._filter(column)} filters by it)"
         return None
 
     def _unknown_status(self, row: Row) -> int | None:
-        """The column of a status such as a number, which only the user can interpret."""
-        for column in self._status_columns:
-            if row.cell(column) not in ("", "-") and not says_free(row.cell(column)):
+        """Find the column of a status or a count that only the user can interpret."""
+        for column in self._doubtful_columns:
+            text = row.cell(column)
+            is_zero_count = self._meanings[column] is Meaning.COUNT_OR_LIMIT and says_no(text)
+            if not (text in ("", "-") or is_zero_count or says_free(text)):
                 return column
         return None
 
@@ -111,9 +139,22 @@ class Usage:
 
 
 def _shows_use(text: str, column: Meaning) -> bool:
+    """Whether a cell shows use, in a column of the given meaning."""
     if column is Meaning.USED:
-        return not (says_no(text) or says_free(text))
+        return says_yes(text)
     if column is Meaning.FREE and says_no(text):
         return True
+    if column is Meaning.NOTES and mentions_use(text):
+        return True
+    # A column with no name may hold products, such as "Used Car Manager", as well as notes.
+    if column is Meaning.UNNAMED and (
+        _TICK.fullmatch(text) or (not text.istitle() and mentions_use(text))
+    ):
+        return True
+    # "Taken 2" is a game, and "Disabled" under "DRM" is a setting.
+    if column in (Meaning.OTHER, Meaning.UNNAMED) and _SEQUEL.fullmatch(text):
+        return False
+    if column is Meaning.OTHER and text.casefold() == "disabled":
+        return False
     # Most cells of a large file are numbers and dates, which need no closer look.
     return not text[0].isdigit() and says_used(text)
