@@ -18,7 +18,7 @@ from keyrelay.keyfiles.labels import (
 )
 from keyrelay.keyfiles.pattern import shape
 from keyrelay.keyfiles.rows import Row
-from keyrelay.keyfiles.statuses import says_free, says_used
+from keyrelay.keyfiles.statuses import says_free, says_used, tells_of_use
 from keyrelay.keyfiles.values import quoted
 
 _LEADING_ROWS = 20
@@ -167,26 +167,71 @@ def _header(sample: Sequence[Row], wanted: str | None) -> Row | None:
         cells, rest = list(filter(None, row.cells)), sample[index + 1 :]
         if len(cells) < 2:
             continue
-        has_digits = any(re.search("[0-9]", text) for text in cells)
         if _is_data(row, rest) or (first_of_words and any(map(is_code, cells))):
-            break
+            return _header_below_preamble(sample) or first_of_words
         below = list(filter(None, rest[0].cells)) if rest else []
         if len(below) > 1 and any(map(names_keys, below)) and not _is_data(rest[0], rest[1:]):
             continue  # This is a title, and the header follows.
         if any(map(names_keys, cells)):
             return row
         digits_follow = any(re.search("[0-9]", text) for later in rest for text in later.cells)
-        if digits_follow and not has_digits:
+        if digits_follow and _are_column_names(cells):
             first_of_words = first_of_words or row
     return first_of_words
 
 
+def _header_below_preamble(sample: Sequence[Row]) -> Row | None:
+    """Find a header below rows such as "Order ID, MX12345678", which look like data."""
+    for index, row in enumerate(sample[:_LEADING_ROWS]):
+        above = sample[:index]
+        # One code may be an order's number, but more are a table of keys.
+        if sum(is_code(text) for earlier in above for text in earlier.cells) > 1:
+            break
+        for column in _key_headings(row, sample[index + 1 :]):
+            labels = filter(None, (earlier.cell(column) for earlier in above))
+            if above and names_keys(row.cells[column]) and all(map(_is_words, labels)):
+                return row
+    return None
+
+
+def _is_words(text: str) -> bool:
+    return is_prose(text) or (text.istitle() and text.rstrip(":").isalpha())
+
+
+def _is_name_for_keys(text: str) -> bool:
+    """Whether the text is a name such as "Windows 11 Key", and not a key such as "KEY-1"."""
+    could_be_key = " " not in text and (text.isupper() or "-" in text or is_code(text))
+    return names_keys(text) or (mentions_keys(text) and not could_be_key)
+
+
+def _are_column_names(cells: Sequence[str]) -> bool:
+    """Whether the cells are words. Digits may stand in them if one cell is a known header."""
+    with_digits = [text for text in cells if re.search("[0-9]", text)]
+    is_known = any(_is_name_for_keys(text) or tells_of_use(text) for text in cells)
+    are_names = all(is_prose(text) or _is_name_for_keys(text) for text in with_digits)
+    return not with_digits or (is_known and are_names)
+
+
+def _key_headings(row: Row, rest: Sequence[Row]) -> list[int]:
+    """Find the columns in which the row has a name for keys, above values that could be keys."""
+    if any(map(is_code, row.cells)):
+        return []
+    return [
+        column
+        for column, text in enumerate(row.cells)
+        if _is_name_for_keys(text)
+        and could_be_keys([value for later in rest if (value := later.cell(column))])
+    ]
+
+
 def _is_data(row: Row, rest: Sequence[Row]) -> bool:
-    """It repeats what most rows below it say, or has a value of the shape of theirs."""
+    """Whether the row repeats what most rows below say, or has a value shaped like theirs."""
+    # A header may repeat its cells too, as "Key,Sold" does above rows that say "Sold".
+    heads_keys = bool(_key_headings(row, rest))
     for column, text in enumerate(row.cells):
         below = [later.cell(column) for later in rest]
         is_token = re.search("[0-9-]", text) or (len(text) >= 8 and text.isupper())
-        repeats = text and 2 * below.count(text) > len(below)
+        repeats = text and not heads_keys and 2 * below.count(text) > len(below)
         if repeats or (is_token and not names_keys(text) and shape(text) in map(shape, below)):
             return True
     return False

@@ -107,3 +107,42 @@ def test_a_title_above_the_header_marks_every_key():
 )
 def test_a_row_that_has_lost_its_key_is_no_title(above, layout):
     assert read(f"{above}\n" + rows(layout)) == KEYS[:3]
+
+
+@pytest.mark.parametrize("count", [1, 3, 30])
+@pytest.mark.parametrize("options", [{}, {"column": "1"}])
+@pytest.mark.parametrize(
+    ("header", "free", "used"),
+    [
+        ("Windows 11 Key,Used", "no", "yes"),
+        ("Key (Office 2021),Redeemed", "FALSE", "TRUE"),
+        ("Windows 11 Key,Sold to", "", "Bob"),
+    ],
+)
+def test_a_digit_in_the_header_hides_no_column(header, free, used, options, count):
+    text = f"{header}\n" + rows("{}," + free, count) + f"{K},{used}"
+    assert refusal(text, **options).startswith(f"row {count + 2}: this key may be used")
+    assert read(text, used="skip", **options) == KEYS[:count]
+
+
+@pytest.mark.parametrize("word", ["Available", "Unused", "Active"])
+def test_a_header_may_say_what_its_only_row_says(word):
+    assert read(f"Key,{word}\n{K},{word}") == [K]
+
+
+def test_every_answer_works_when_most_rows_repeat_the_header():
+    text = "Key,Sold\n" + rows("{},Sold") + f"{K},"
+    assert refusal(text).startswith("row 2: this key may be used already")
+    assert read(text, used="skip") == read(text, where=["Sold="]) == [K]
+    assert read(text, used="import") == [*KEYS[:3], K]
+
+
+@pytest.mark.parametrize("count", [1, 3, 30])
+def test_the_header_of_apples_volume_purchase_sheet_is_found(count):
+    text = (
+        'Volume Purchase Codes,,\nOrder ID,,MX12345678\nProduct,,"App, v1.4"\n'
+        "Purchaser,,a@x.com\nCodes Purchased,,30\nCodes Redeemed,,0\nCodes Remaining,,30\n"
+        ",,\nCode,,Code Redemption Link\n"
+    ) + rows("{0},,https://example.com/redeem?code={0}", count)
+    assert 'from 1 "Code", 3 "Code Redemption Link"' in refusal(text)
+    assert read(text, column="Code") == read(text, column="1") == KEYS[:count]
