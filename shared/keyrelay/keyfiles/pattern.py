@@ -7,8 +7,10 @@ from enum import Enum, auto
 from string import ascii_letters, digits
 
 from keyrelay.keyfiles.labels import is_code, is_date, is_heading, is_prose, mentions_keys
+from keyrelay.keyfiles.statuses import says_used
 
 _LONG = 16
+_SHORT_WORD = 7
 _BASE64 = re.compile(r"[A-Za-z0-9+/]+=*")
 _ASCII_TO_X = str.maketrans(dict.fromkeys(ascii_letters + digits, "x"))
 _FOOTER = re.compile(r"END|EOF|www\..*|[^@\s]+@[^@\s]+\.[a-z]+")
@@ -40,8 +42,12 @@ class KeyPattern:
         plain = [cell for cell in cells if not is_prose(cell)]
         self._are_words = 4 * len(plain) < len(cells) and (len(cells) > 3 or not plain)
         self._keys = cells if self._are_words else plain
-        self._shapes = Counter(map(shape, self._keys))
-        most = max(len(self._keys), 2)
+        # A word counts once however often it stands there, or "TBD" would pass for a kind of key.
+        words = {key for key in self._keys if key.isalpha()}
+        codes = [key for key in self._keys if not key.isalpha()]
+        self._shapes = Counter(map(shape, [*words, *codes]))
+        self._are_long_codes = bool(codes) and all(map(_is_long_code, codes))
+        most = max(self._shapes.total(), 2)
         self._usual = next((s for s, count in self._shapes.items() if 2 * count > most), "")
         self._traits = _traits("".join(self._keys))
         self._have_spaces = 2 * sum(" " in key for key in self._keys) > len(self._keys)
@@ -66,8 +72,15 @@ class KeyPattern:
             self.fits(w) and self.matches(w) and is_code(w) and not w.isdigit() for w in words
         )
 
+    def count_with(self, text: str) -> int:
+        """Count the sampled keys that hold the text."""
+        return sum(text in key for key in self._keys)
+
     def is_stray(self, cell: str) -> bool:
-        """For a cell among the keys: a note, a label or a count."""
+        """Whether a cell among the keys is a note, a label or a count."""
+        is_too_short = self._are_long_codes and len(cell) <= _SHORT_WORD
+        if cell.isalpha() and (is_too_short or says_used(cell)):
+            return True
         if self.fits(cell) or self._are_words or cell.startswith(("=", "+", "@")):
             return False
         if is_prose(cell) or is_date(cell) or _FOOTER.fullmatch(cell):
@@ -106,6 +119,10 @@ class KeyPattern:
         lacks_digit = all(re.search("[0-9]", key) for key in others)
         is_odd = is_novel or differs or (lacks_digit and not (is_alike and len(cell) >= 8))
         return Verdict.UNCLEAR if is_odd else Verdict.KEY
+
+
+def _is_long_code(cell: str) -> bool:
+    return is_code(cell) and ("-" in cell or len(cell) >= _LONG)
 
 
 def _stands_out(pattern: re.Pattern[str], cell: str, others: list[str]) -> bool:

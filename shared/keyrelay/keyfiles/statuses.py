@@ -114,6 +114,7 @@ _USED_IN_A_NOTE = re.compile(
 _HARMLESS_IN_A_NOTE = re.compile(
     rf"\b({_NOT}|\w+n t|be|once|when|if|until|after|rights)( yet| been| being)* ({_USED})\b"
 )
+_ATTACHED = re.compile(rf"^({_USED})[-_: ]|[-_]({_USED})$", re.IGNORECASE)
 _NOTHING = re.compile(r"[-0:.,/ \u2013\u2014\u2610]*|0 ?/ ?[0-9]+")
 _DETAILS = re.compile(r"[0-9(:,;!]| - ")
 _LONGEST_STATUS = 100
@@ -144,6 +145,12 @@ def names_used_keys(name: str) -> bool:
 def names_free_keys(name: str) -> bool:
     """Whether a title is one such as "Unused keys" or "Available"."""
     return _says(_FREE_TITLE, name)
+
+
+def attached_remark(key: str) -> str | None:
+    """Find a word of use that is joined to either end of a key, as in "KEY-SOLD"."""
+    found = _ATTACHED.search(key)
+    return found[0] if found else None
 
 
 def mentions_use(note: str) -> bool:

@@ -7,10 +7,11 @@ import re
 
 from keyrelay.basics.errors import InvalidInput
 from keyrelay.keyfiles.pattern import KeyPattern
-from keyrelay.keyfiles.statuses import says_used
+from keyrelay.keyfiles.statuses import attached_remark, says_used
 from keyrelay.keyfiles.values import quoted
 
 _QUOTES = "'`\u00b4\u2018-\u201f\u00ab\u00bb\u2039\u203a\u300c-\u300f"
+_KEY = r"([a-z0-9]+(-[a-z0-9]+)+|(?-i:[A-Z0-9]{8,}))"
 _WRAPPERS = {
     "markup": (
         r"</?[a-z][\w:]*(\s[^<>]*)?/?>|<!|\]\]>|^<.*>$"
@@ -26,6 +27,7 @@ _WRAPPERS = {
     "a label": r"^(key|code|serial|licen[cs]e)=",
     "a formula": r"^=[a-z]+\(",
     "characters from a wrong encoding": "^\u00ef\u00bb\u00bf|\u00c2$",
+    "a mark beside it": rf"^([#*!]+|\S\ufe0f? ){_KEY}$|^{_KEY}([#*!?]+| \S\ufe0f?)$",
     "punctuation at one end": r"^[,;:|]|[,;:|.\\]$",
 }
 _PATTERNS = {name: re.compile(pattern, re.IGNORECASE) for name, pattern in _WRAPPERS.items()}
@@ -34,7 +36,8 @@ _PUNCTUATION = "!\"#$%&'()*+,-./:;<>?@[\\]^_`{|}~"
 
 
 def check_bare(value: str, pattern: KeyPattern) -> None:
-    if not _PLAIN.fullmatch(value) and (wrapper := _wrapper(value, pattern)):
+    """Refuse a value that holds more than its key."""
+    if wrapper := _wrapper(value, pattern):
         raise InvalidInput(
             f"{quoted(value)} does not look like a key: it has {wrapper}. "
             "Leave only the key in the cell, or use --verbatim if all of it is the key"
@@ -42,6 +45,14 @@ def check_bare(value: str, pattern: KeyPattern) -> None:
 
 
 def _wrapper(value: str, pattern: KeyPattern) -> str | None:
+    """Name what stands around the key, if anything does."""
+    if word := attached_remark(value):
+        # Among a million random keys, a few end in a group such as SOLD.
+        is_chance = pattern.fits(value) and pattern.count_with(word) <= 1
+        if not is_chance:
+            return "a remark that it is used"
+    if _PLAIN.fullmatch(value):
+        return None
     for name, wrapper in _PATTERNS.items():
         if wrapper.search(value):
             return name

@@ -146,3 +146,29 @@ def test_the_header_of_apples_volume_purchase_sheet_is_found(count):
     ) + rows("{0},,https://example.com/redeem?code={0}", count)
     assert 'from 1 "Code", 3 "Code Redemption Link"' in refusal(text)
     assert read(text, column="Code") == read(text, column="1") == KEYS[:count]
+
+
+@pytest.mark.parametrize("count", [1, 3, 30])
+@pytest.mark.parametrize("times", [1, 2, 3])
+@pytest.mark.parametrize("word", ["REDEEMED", "used", "TBD", "SOLD"])
+def test_a_word_in_the_key_column_is_not_sold(word, times, count):
+    text = "Game,Key\n" + rows("Pro,{}", count) + f"Pro,{word}\n" * times
+    assert f'row {count + 2}: "{word}" does not look like a key' in refusal(text)
+    text = "Key\n" + rows("{}", count) + f"{word}\n" * times
+    assert f'row {count + 2}: "{word}" does not look like a key' in refusal(text)
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, 30])
+@pytest.mark.parametrize(
+    "marked", ["{}-USED", "{}-SOLD", "{}_used", "USED {}", "{} x", "x {}", "#{}", "{}*"]
+)
+def test_a_mark_on_a_key_is_not_sold_with_it(marked, count):
+    assert refusal(rows("{}", count) + marked.format(K)).startswith(f"row {count + 1}: ")
+    assert refusal("Key\n" + rows(marked, count + 1)).startswith("row 2: ")
+
+
+@pytest.mark.parametrize(
+    "keys", [["7K2M-Q9XD", "C8VT-SOLD", "00X1-Z6PW"], ["WELCOME", "SUMMER2027", "FREE"]]
+)
+def test_a_key_may_spell_a_word(keys):
+    assert read("\n".join(["Key", *keys])) == keys
