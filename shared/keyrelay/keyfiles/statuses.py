@@ -22,7 +22,7 @@ _USED = (
     r"|(使用|販売|売却)済み?|已(使用|用|售出?|激活|兑换)|(사용|판매) ?(됨|완료)"
 )
 _NOT = r"not|never|nicht|non|no|nao|niet|ej|nie|не"
-_USED_IN_A_CELL = rf"{_USED}|issued|expired|inactive|unavailable|not available"
+_USED_IN_A_CELL = rf"{_USED}|issued|expired|void|inactive|unavailable|not available"
 # As a status these words mean free, but under "Sent" or "Activated" they are a yes.
 _WORKING = r"active|valid|enabled|ok|aktiv|gue?ltig|actif|valide|(activ|ativ|attiv)[oa]|有効"
 _FREE = (
@@ -45,7 +45,7 @@ _STATUS = (
 _SALE = (
     r"orders?|customer|buyer|purchaser|recipient|licensee|assignee|issued to|redemptions?"
     r"|(sale|activation|redeem) date|date of (sale|activation)|redeem status"
-    r"|(purchased|bought) by|(licen[cs]ed|registered) to|gifted"
+    r"|(purchased|bought) by|(licen[cs]ed|registered) to|gifted|handed out|installed on"
     r"|kunden?(name|nummer|nr)?|kaufer|bestell(ung|nummer|nr)|auftrag(snummer)?|verkaufsdatum"
     r"|cliente?|acheteur|commande|date de vente|comprador|pedido|fecha de venta|data d[ae] venda"
     r"|acquirente|ordine|klant|bestelling|musteri|siparis|kund|klient|zamowieni[ea]"
@@ -62,13 +62,14 @@ _NOTES = (
 # On every row, such a column tells who made the keys, or when. On some rows, it marks used ones.
 _MAYBE_USED = (
     r"issued|expired|e ?mail( address)?|owner|user(name)?|benutzer|utilisateur|usuario|utente"
+    r"|purchased|(purchase|delivery|issue) date"
 )
 # What may stand beside one of those words in a header, as in "Date sold" or "order_id".
 _BESIDE = (
     r"is|was|has|been|already|date|time|times|count|last|at|on|by|to|for|id|no|nr|number|ref"
     r"|reference|name|e ?mail|am|an|von|datum|le|a|par|de|du|del|da|do|di|n|numero|fecha|data"
     r"|yes|y|nom|nombre|nome|номер|дата"
-    r"|utc|gmt|via|away|out|user|status"
+    r"|utc|gmt|via|away|out|user|status|where|price|first|company"
 )
 _OF_A_KEY = r"key|code|licen[cs]e|serial|current|activation|redemption|sales?|order|delivery"
 

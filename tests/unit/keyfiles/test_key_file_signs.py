@@ -33,6 +33,9 @@ def rows(layout, count=3):
         *((name, "", "Bob") for name in ("Purchased by", "Licensed to", "Sold via")),
         *((name, "", "yes") for name in ("Redeem status", "Given away", "Serial used")),
         ("used_by_user_id", "", "7"),
+        ("Sold price", "", "9.99"),
+        ("Handed out", "", "yes"),
+        ("Notes", "", "void"),
         ("Sent", "", "OK"),
         ("Activated", "Not activated", "Active"),
         ("Status", "Active", "Disabled"),
@@ -47,6 +50,11 @@ def test_a_sign_on_one_row_is_asked_about_and_can_be_skipped(header, free, used,
     assert refusal(text).startswith(f"row {count + 2}: this key may be used already")
     if count:
         assert read(text, used="skip") == KEYS[:count]
+
+
+def test_a_purchase_date_is_a_sign_only_on_some_rows():
+    assert read("Key,Purchase date\n" + rows("{},2024-05-04")) == KEYS[:3]
+    assert read("Key,Purchase date\n" + rows("{},") + f"{K},2024-05-04", used="skip") == KEYS[:3]
 
 
 def test_a_workbooks_ticked_box_is_a_sign():
