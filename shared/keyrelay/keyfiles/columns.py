@@ -26,10 +26,10 @@ _COLUMNS_SHOWN = 30
 
 
 class Table:
-    """The first rows of a file, with their header if they have several columns and a header."""
+    """A file's first rows, split into a header and a body. A single column has no header here."""
 
     def __init__(self, sample: Sequence[Row], wanted: str | None, skip_rows: int | None) -> None:
-        self.header = _last_skipped_header(sample, skip_rows) or _header(sample, wanted)
+        self.header = _last_skipped_header(sample, skip_rows) or _find_header(sample, wanted)
         self.width = max(len(row.cells) for row in sample)
         sample = [row for row in sample if not is_total(row.cells, row.cells[-1])]
         if self.header:
@@ -45,55 +45,60 @@ class Table:
         return [text for row in self._body if (text := row.cell(column))]
 
     def find(self, wanted: str, option: str) -> int:
-        """The column that the user gave to an option, by its name or its number."""
+        """Find the column that the user gave to an option, by its name or its number."""
         numbered = [c for c in range(self.width) if str(c + 1) == wanted.strip()]
-        found = _named(self.header, wanted) or numbered
+        found = _columns_named(self.header, wanted) or numbered
         if len(found) != 1:
             raise InvalidInput(
-                f"no one column has that name; choose with {option} from {self._describe()}"
+                f"no one column has that name; choose with {option} from {self._describe_columns()}"
             )
         return found[0]
 
     def find_keys(self) -> int:
-        """The one column that holds the keys. A guess never overrules a header: it asks."""
-        filled = self._filled()
+        """Find the one column of keys, and ask if the values and the header disagree."""
+        filled = self._filled_columns()
         named = [c for c in range(self.width) if names_keys(self.name(c))]
         if len(filled) == 1 and set(named) <= set(filled):
             return filled[0]
         candidates = [c for c in filled if could_be_keys(self.values(c))]
-        found = self._by_name(candidates) if self.header else candidates
+        found = self._narrow_by_name(candidates) if self.header else candidates
         if len(found) == 1:
             others = [c for c in range(self.width) if c not in candidates]
-            found += [c for c in others if self._contests(c, found[0])]
+            found += [c for c in others if self._may_hold_keys_instead(c, found[0])]
         elif not candidates and len(named) == 1 and any(map(is_code, self.values(named[0]))):
             found = named
         if len(found) != 1:
-            advice = f"choose with --column from {self._describe()}"
+            advice = f"choose with --column from {self._describe_columns()}"
             raise InvalidInput(f"which column holds the keys is unclear; {advice}")
         return found[0]
 
-    def _filled(self) -> list[int]:
+    def _filled_columns(self) -> list[int]:
         return [c for c in range(self.width) if self.values(c)] or [0]
 
-    def _length(self, column: int) -> float:
+    def _median_length(self, column: int) -> float:
         return median(map(len, self.values(column)))
 
-    def _by_name(self, candidates: list[int]) -> list[int]:
-        """A name decides, unless it is a loose one and another column looks more like keys."""
+    def _narrow_by_name(self, candidates: list[int]) -> list[int]:
+        """Narrow the candidates by their headers.
+
+        A vague name such as "Code" does not win against a column of longer values.
+        """
         exact = [c for c in candidates if names_keys(self.name(c))]
         mentioned = [c for c in candidates if mentions_keys(self.name(c))]
-        if len(found := exact or mentioned) != 1:
+        found = exact or mentioned
+        if len(found) != 1:
             return found
-        is_loose = not _is_clear(self.name(found[0]))
-        others = candidates if is_loose else mentioned
-        rivals = [c for c in others if self._length(c) > self._length(found[0])]
-        return list(dict.fromkeys([*(mentioned if is_loose else found), *rivals]))
+        is_vague_name = not _is_clear_key_name(self.name(found[0]))
+        others = candidates if is_vague_name else mentioned
+        rivals = [c for c in others if self._median_length(c) > self._median_length(found[0])]
+        by_name = mentioned if is_vague_name else found
+        return sorted({*by_name, *rivals})
 
-    def _contests(self, column: int, chosen: int) -> bool:
+    def _may_hold_keys_instead(self, column: int, chosen: int) -> bool:
         """Whether a column whose values do not look like keys may hold them all the same."""
         name, values = self.name(column), self.values(column)
-        chosen_is_clear = _is_clear(self.name(chosen))
-        if _is_clear(name):
+        chosen_is_clear = _is_clear_key_name(self.name(chosen))
+        if _is_clear_key_name(name):
             return not (chosen_is_clear and _are_descriptions(values))
         if names_keys(name):
             return not (chosen_is_clear or _are_descriptions(values))
@@ -101,11 +106,11 @@ class Table:
         may_repeat_keys = mentions_keys(name) if name else len(set(values)) > 1
         if not (may_repeat_keys and values and all(map(is_code, values))):
             return False
-        return not chosen_is_clear and self._length(column) >= self._length(chosen)
+        return not chosen_is_clear and self._median_length(column) >= self._median_length(chosen)
 
-    def _describe(self) -> str:
+    def _describe_columns(self) -> str:
         named = [c for c in range(self.width) if names_keys(self.name(c))]
-        shown = {*self._filled()[:_COLUMNS_SHOWN], *named[:_COLUMNS_SHOWN]}
+        shown = {*self._filled_columns()[:_COLUMNS_SHOWN], *named[:_COLUMNS_SHOWN]}
         return ", ".join(map(self._describe_column, sorted(shown)))
 
     def _describe_column(self, column: int) -> str:
@@ -116,11 +121,11 @@ class Table:
 
 
 def could_be_keys(values: Sequence[str]) -> bool:
-    """Not a constant, a date, a row number, an address, a price, a status or words."""
+    """Whether the values are anything but constants, dates, counts, prices, statuses or words."""
     is_row_number = all(re.fullmatch("[1-9][0-9]{0,2}", text) for text in values)
     is_other = all(is_date(text) or is_prose(text) or is_address_or_price(text) for text in values)
     is_status = all(map(_is_status, values))
-    return not (_repeat(values) or is_row_number or is_other or is_status)
+    return not (_mostly_repeat(values) or is_row_number or is_other or is_status)
 
 
 def _is_status(text: str) -> bool:
@@ -128,7 +133,8 @@ def _is_status(text: str) -> bool:
     return is_tick_box or says_used(text) or says_free(text)
 
 
-def _repeat(values: Sequence[str]) -> bool:
+def _mostly_repeat(values: Sequence[str]) -> bool:
+    """Whether at least half of the values are repeats."""
     return len(values) > 1 and 2 * len(set(values)) <= len(values)
 
 
@@ -136,33 +142,36 @@ def _are_descriptions(values: Sequence[str]) -> bool:
     """Whether the values are row numbers, small counts or a few words such as editions."""
     are_row_numbers = all(text == str(number) for number, text in enumerate(values, 1))
     are_counts = all(re.fullmatch("[0-9]{1,2}", text) for text in values)
-    are_words = _repeat(values) and not any(map(is_code, values))
+    are_words = _mostly_repeat(values) and not any(map(is_code, values))
     return are_row_numbers or are_counts or (are_words and not any(map(str.isdigit, values)))
 
 
-def _is_clear(name: str) -> bool:
+def _is_clear_key_name(name: str) -> bool:
     """Whether the header names keys and nothing else, as "Product key" does."""
     return names_keys(name) and not is_vague(name)
 
 
-def _named(row: Row | None, name: str) -> list[int]:
+def _columns_named(row: Row | None, name: str) -> list[int]:
     cells = row.cells if row else []
     return [c for c, text in enumerate(cells) if text.casefold() == name.strip().casefold()]
 
 
 def _last_skipped_header(sample: Sequence[Row], skip_rows: int | None) -> Row | None:
-    """The row just above the keys, if the user has said where they start and it is a header."""
+    """Return the last row that --skip-rows leaves out, if that row is a header."""
     above = [row for row in sample if row.number <= (skip_rows or 0)]
     if above and len(above[-1].cells) > 1 and any(map(names_keys, above[-1].cells)):
         return None if any(map(is_code, above[-1].cells)) else above[-1]
     return None
 
 
-def _header(sample: Sequence[Row], wanted: str | None) -> Row | None:
-    """The row above the data that names keys or the user's column, or else the first of words."""
+def _find_header(sample: Sequence[Row], wanted: str | None) -> Row | None:
+    """Find the row above the data that names keys or the user's column.
+
+    If there is none, the first row of words above rows with digits is the header.
+    """
     first_of_words = None
     for index, row in enumerate(sample[:_LEADING_ROWS]):
-        if wanted and not wanted.strip().isdigit() and _named(row, wanted):
+        if wanted and not wanted.strip().isdigit() and _columns_named(row, wanted):
             return row
         cells, rest = list(filter(None, row.cells)), sample[index + 1 :]
         if len(cells) < 2:

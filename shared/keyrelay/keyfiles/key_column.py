@@ -12,16 +12,19 @@ from keyrelay.keyfiles.pattern import KeyPattern, Verdict
 from keyrelay.keyfiles.rows import Row
 from keyrelay.keyfiles.usage import Usage
 from keyrelay.keyfiles.values import Uncalculated, check_key, quoted
-from keyrelay.keyfiles.wrappers import check_bare
+from keyrelay.keyfiles.wrappers import check_unwrapped
 
 # A list's bullet or number, a label, an aligned column, or two keys in a row.
-_DECORATED = re.compile(r"([-*•]|[0-9]+[.)]|[A-Za-z]+:) |\S+  |\S{12,} \S{12,}( |$)")
+_LIST_DECORATION = re.compile(r"([-*•]|[0-9]+[.)]|[A-Za-z]+:) |\S+  |\S{12,} \S{12,}( |$)")
 
 
 class KeyColumn:
+    """The column that holds the keys, with the checks that each of its rows must pass."""
+
     def __init__(self, sample: Sequence[Row], options: Options) -> None:
         self._options = options
-        self._table = table = Table(sample, options.column, options.skip_rows)
+        table = Table(sample, options.column, options.skip_rows)
+        self._table = table
         if options.column is None:
             self.index = table.find_keys()
         else:
@@ -35,13 +38,13 @@ class KeyColumn:
         cells = {row.number: text for row in body if (text := row.cell(self.index))}
         self._pattern = KeyPattern(cells.values())
         if options.skip_rows is None and not table.header:
-            self._rows_above = _rows_above(cells, self._pattern)
+            self._rows_above = _last_heading_row(cells, self._pattern)
         self._layout = Layout(table, body, self.index, self._pattern)
         heading = self._name or cells.get(self._rows_above, "")
         self.usage = Usage(table, self.index, heading, options)
 
     def key_of(self, row: Row) -> str | None:
-        """The row's key, or None if it has none. A row that leaves doubt is refused."""
+        """Return the row's key, or None for a row without one. A doubtful row is refused."""
         value, options = row.cell(self.index), self._options
         if options.skip_rows is not None:
             if row.number <= options.skip_rows:
@@ -54,7 +57,7 @@ class KeyColumn:
         self._layout.check_quotes(row)
         self._layout.check_place(row)
         if value and not options.verbatim:
-            check_bare(value, self._pattern)
+            check_unwrapped(value, self._pattern)
         if options.column is None:
             self._layout.check_single_key(row)
         return value or None
@@ -63,8 +66,10 @@ class KeyColumn:
         return row == self._table.header or is_heading(row.cell(self.index))
 
     def _is_label(self, row: Row, value: str) -> bool:
-        """Joined files repeat their header, and reports end in a total."""
-        if value and (value == self._name or (names_keys(value) and not self._pattern.fits(value))):
+        """Whether the row is a repeated header, as in joined files, or a total."""
+        if value and (
+            value == self._name or (names_keys(value) and not self._pattern.has_usual_shape(value))
+        ):
             return True
         return is_total(row.cells, value)
 
@@ -72,11 +77,11 @@ class KeyColumn:
         """Refuse to leave out a title or a total that holds a key, or another table's header."""
         if names_keys(value) and not self.usage.knows_columns_of(row):
             raise InvalidInput(
-                "this header has a column that may mark used keys; "
+                "this header has a column that may separator used keys; "
                 "save the table that starts here as a file of its own"
             )
         is_total_or_key = is_total(row.cells, value) and self._pattern.matches(value)
-        if is_total_or_key or any(map(self._pattern.is_within, row.cells)):
+        if is_total_or_key or any(map(self._pattern.finds_key_in, row.cells)):
             raise InvalidInput(
                 "this looks like a title or a total, but seems to hold a key; correct or remove "
                 "it, or say with --skip-rows how many rows stand above the keys"
@@ -84,23 +89,25 @@ class KeyColumn:
 
     def _check_value(self, value: str) -> None:
         is_whole_line = self._options.delimiter == "none"
-        if not is_whole_line and (mark := _tail(value, self._pattern)):
-            raise InvalidInput(f"more follows the key; use --delimiter with {mark!r}, or with none")
+        if not is_whole_line and (separator := _separator_after_key(value, self._pattern)):
+            raise InvalidInput(
+                f"more follows the key; use --delimiter with {separator!r}, or with none"
+            )
         check_key(value)
         if is_whole_line or self._options.skip_rows is not None:
             return
-        if self._pattern.is_stray(value) or _DECORATED.match(value):
+        if self._pattern.is_stray(value) or _LIST_DECORATION.match(value):
             raise InvalidInput(
                 f"{quoted(value)} does not look like a key; correct or remove it. "
                 "If it is one, --skip-rows takes every row below the heading as it is"
             )
 
 
-def _rows_above(cells: Mapping[int, str], pattern: KeyPattern) -> int:
-    """The last row of a title or a header, in a column whose cells are given by their rows."""
+def _last_heading_row(cells: Mapping[int, str], pattern: KeyPattern) -> int:
+    """Find the last row of a title or a header. `cells` maps row numbers to their text."""
     header = last = unclear = 0
     for number, value in cells.items():
-        if isinstance(value, Uncalculated) or _tail(value, pattern):
+        if isinstance(value, Uncalculated) or _separator_after_key(value, pattern):
             break
         if (verdict := pattern.judge_leading(value)) is Verdict.KEY:
             break
@@ -116,7 +123,11 @@ def _rows_above(cells: Mapping[int, str], pattern: KeyPattern) -> int:
     return header or last
 
 
-def _tail(value: str, pattern: KeyPattern) -> str | None:
-    """The separator, if this is a key with further cells in a file whose other rows have none."""
-    mark = re.search("[,;|]", value)
-    return mark[0] if mark and pattern.fits(value[: mark.start()].strip()) else None
+def _separator_after_key(value: str, pattern: KeyPattern) -> str | None:
+    """Find a separator that follows a key, in a file whose other rows have only one cell."""
+    separator = re.search("[,;|]", value)
+    return (
+        separator[0]
+        if separator and pattern.has_usual_shape(value[: separator.start()].strip())
+        else None
+    )

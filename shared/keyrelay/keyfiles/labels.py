@@ -36,10 +36,10 @@ _DOTLESS_I = "\u0131"
 
 
 def names_keys(cell: str) -> bool:
-    """Whether it is a header such as "Licence key", and not one such as "Key type"."""
+    """Whether the cell is a header such as "Licence key", and not one such as "Key type"."""
     if len(cell) > 60 or re.search("[0-9]", cell):
         return False
-    for words in map(_words, _readings(cell)):
+    for words in map(_words, _decodings(cell)):
         others = [word for word in words if not _KEY_WORD.fullmatch(word)]
         only_qualified = others != words and all(map(_QUALIFIER.fullmatch, others))
         if only_qualified and words != ["product", "code"]:
@@ -69,7 +69,7 @@ def is_code(cell: str) -> bool:
 
 
 def is_prose(cell: str) -> bool:
-    """Words with spaces between them, or letters of a script that keys are not written in."""
+    """Whether the cell has words with spaces, or a script that keys are not written in."""
     groups = cell.split(" ")
     is_grouped = len(groups) >= 3 and len(set(map(len, groups))) == 1 and cell.isascii()
     if is_grouped or len(cell) > _LONGEST_LABEL:
@@ -81,10 +81,12 @@ def is_prose(cell: str) -> bool:
 
 
 def mentions_keys(cell: str) -> bool:
-    return any(_KEY_WORD.fullmatch(word) for text in _readings(cell) for word in _words(text))
+    """Whether any word of the cell is one such as "key" or "serial"."""
+    return any(_KEY_WORD.fullmatch(word) for text in _decodings(cell) for word in _words(text))
 
 
 def is_heading(cell: str) -> bool:
+    """Whether the cell is a usual header for a single column, such as "Key" or "Column1"."""
     return names_keys(cell) or _OTHER_HEADER.fullmatch(cell) is not None
 
 
@@ -95,12 +97,15 @@ def is_vague(name: str) -> bool:
 
 @lru_cache(maxsize=1024)
 def spellings(cell: str) -> tuple[str, ...]:
-    """The cell's words in lower case and without accents, once for each way to read its bytes."""
-    return tuple(" ".join(_words(text)).replace(_DOTLESS_I, "i") for text in _readings(cell))
+    """Give the cell's words in lower case and without accents, once for each decoding."""
+    return tuple(" ".join(_words(text)).replace(_DOTLESS_I, "i") for text in _decodings(cell))
 
 
-def _readings(cell: str) -> Iterator[str]:
-    """A header in an unknown code page may be read every way: only a known word counts."""
+def _decodings(cell: str) -> Iterator[str]:
+    """Decode a cell that is not UTF-8 in each common code page.
+
+    A wrong code page does no harm, because only known words are looked for.
+    """
     if not re.search("[\udc80-\udcff]", cell):
         yield cell
         return
@@ -110,6 +115,7 @@ def _readings(cell: str) -> Iterator[str]:
 
 
 def _words(cell: str) -> list[str]:
+    """Split the cell into words, also at camelCase, without capitals, accents or digits."""
     spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", cell)).casefold()
     bare = re.sub("(?<=[a-z])[\u0300-\u036f]", "", unicodedata.normalize("NFD", spaced))
     return re.findall(r"[^\W\d_]+", unicodedata.normalize("NFC", bare))

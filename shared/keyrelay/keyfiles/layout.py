@@ -25,7 +25,7 @@ class Layout:
         others = [c for c in range(table.width) if c != column]
         filled = [row for row in body if row.cell(column)]
         with_keys = (
-            [row for row in filled if pattern.fits(row.cell(column))]
+            [row for row in filled if pattern.has_usual_shape(row.cell(column))]
             or [row for row in filled if _is_key_text(row.cell(column))]
             or filled
         )
@@ -41,6 +41,7 @@ class Layout:
         } - self._empty_key_columns
 
     def check_quotes(self, row: Row) -> None:
+        """Refuse a row whose unclosed quote has swallowed the keys of later rows."""
         for text in row.cells:
             if "\n" in text and any(map(self._pattern.matches, re.split("[\n,;|\t]", text)[1:])):
                 raise InvalidInput(
@@ -56,7 +57,7 @@ class Layout:
                 "be in another column; put quotes around a cell that holds the delimiter, "
                 "and give every row and the header the same cells"
             )
-        if self._pattern.fits(value):
+        if self._pattern.has_usual_shape(value):
             return
         for column, text in enumerate(row.cells):
             if column not in self._code_columns and self._is_misplaced_key(text, value):
@@ -74,12 +75,12 @@ class Layout:
                 )
 
     def _resembles_key(self, text: str) -> bool:
-        return self._pattern.fits(text) or is_code(text)
+        return self._pattern.has_usual_shape(text) or is_code(text)
 
     def _is_misplaced_key(self, text: str, value: str) -> bool:
         if not value:
             return self._resembles_key(text)
-        is_likelier = self._pattern.fits(text) or not _is_key_text(value)
+        is_likelier = self._pattern.has_usual_shape(text) or not _is_key_text(value)
         return is_likelier and self._pattern.matches(text)
 
     def _holds_no_keys(self, column: int) -> bool:
@@ -95,10 +96,10 @@ class Layout:
         if not self._table.name(column):
             return True
         # Under another name, a number or a short word may have the keys' shape by chance.
-        return self._pattern.fits(text) and is_code(text) and not text.isdigit()
+        return self._pattern.has_usual_shape(text) and is_code(text) and not text.isdigit()
 
     def _may_be_shifted(self, row: Row) -> bool:
-        """Whether a row of another width leaves doubt. Missing cells shift a key to the left."""
+        """Whether a row with too many or too few cells may have its key in another column."""
         if self._table.header and any(row.cells[self._width :]):
             return True
         value = row.cells[self._column]
@@ -108,19 +109,19 @@ class Layout:
             return False
         else:
             beside = row.cells[self._column + 1 :]
-        if any(self._likeness(text) > self._likeness(value) for text in beside):
+        if any(self._key_likeness(text) > self._key_likeness(value) for text in beside):
             return True
-        return not self._pattern.allows(value)
+        return not self._pattern.could_be_key(value)
 
     def _is_whole_key(self, value: str) -> bool:
-        """Whether the cell is no piece of a name, which may be in capitals too."""
+        """Whether the cell is a key, and not part of a name in capitals that a comma split."""
         if self._column > 0 and _CAPITALS.fullmatch(value):
-            return is_code(value) or self._pattern.fits(value)
+            return is_code(value) or self._pattern.has_usual_shape(value)
         return _is_key_text(value)
 
-    def _likeness(self, text: str) -> tuple[bool, bool, int]:
-        """A rank, which is greater for a cell that looks more like a key."""
-        return _is_key_text(text), self._pattern.fits(text), len(text)
+    def _key_likeness(self, text: str) -> tuple[bool, bool, int]:
+        """Rank a cell, higher the more it looks like a key."""
+        return _is_key_text(text), self._pattern.has_usual_shape(text), len(text)
 
 
 def _is_key_text(text: str) -> bool:

@@ -1,4 +1,4 @@
-"""What a user can say about a file when it does not speak for itself."""
+"""The options with which a user settles what a file leaves unclear."""
 
 from typing import Annotated, Literal
 
@@ -9,7 +9,7 @@ from keyrelay.basics.model import StrictInput
 
 class Options(StrictInput):
     column: str | None = None
-    """Its name in the header, or its number from 1."""
+    """The key column's name in the header, or its number from 1."""
     skip_rows: Annotated[int, Field(ge=0)] | None = None
     """How many rows stand above the keys. Every row after them is then taken as a key."""
     delimiter: Literal[",", ";", "|", "tab", "none"] | None = None

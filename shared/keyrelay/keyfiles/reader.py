@@ -18,7 +18,10 @@ _ZIP = b"PK\x03\x04"
 
 
 class KeyFile:
-    """Iterating reads the file as a stream. A bad row raises at the end, so read all, then act."""
+    """The keys of a file, read as a stream.
+
+    Bad rows raise an error only at the end, so read every key before acting on any.
+    """
 
     def __init__(self, file: BinaryIO, options: Options, *, max_unpacked_bytes: int) -> None:
         self._file, self._options, self._max_unpacked_bytes = file, options, max_unpacked_bytes
@@ -33,7 +36,7 @@ class KeyFile:
 
     def __iter__(self) -> Iterator[str]:
         self.skipped, self.skipped_count, self.filtered_count = [], 0, 0
-        unwanted = self._unwanted_keys()
+        unwanted = self._unwanted_key_hashes()
         problems: list[Problem] = []
         has_asked = False
         for row, column in self._rows_and_column():
@@ -45,7 +48,7 @@ class KeyFile:
                     break
                 continue
             if key is None:
-                self._skip(row, column)
+                self._record_skipped(row, column)
             elif hash(key) in unwanted:
                 self.filtered_count += 1
             elif not has_asked and (question := column.usage.question(row)):
@@ -61,11 +64,10 @@ class KeyFile:
         if not self.first:
             raise InvalidInput("the file holds no keys")
 
-    def _unwanted_keys(self) -> set[int]:
-        """The hashes of the keys that the filter leaves out.
+    def _unwanted_key_hashes(self) -> set[int]:
+        """Collect the hashes of the keys that the filter leaves out.
 
-        They are found in a pass of their own, because a key may be free on one row and sold on a
-        later one.
+        This is a pass of its own, because a key may be free on one row and sold on a later one.
         """
         if not self._options.where and self._options.used != "skip":
             return set()
@@ -98,7 +100,7 @@ class KeyFile:
             )
         return text_rows(self._file, self._options)
 
-    def _skip(self, row: Row, column: KeyColumn) -> None:
+    def _record_skipped(self, row: Row, column: KeyColumn) -> None:
         self.skipped_count += 1
         self.skipped_only_headers = self.skipped_only_headers and column.is_header(row)
         if len(self.skipped) < _MAX_SKIPPED_SHOWN:

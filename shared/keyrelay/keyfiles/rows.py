@@ -1,4 +1,4 @@
-"""A text file's rows, whatever its encoding, line ends and separator."""
+"""Read a text file's rows, whatever its encoding, line ends and separator."""
 
 import codecs
 import csv
@@ -25,7 +25,7 @@ _NOT_A_LIST = re.compile(r"""\s*(%PDF|\{\\rtf|```|<[?!]|<html|[\[{]\s*["\[{]|[\[
 class Row(NamedTuple):
     number: int
     cells: list[str]
-    """Cleaned, and at least one of them not empty."""
+    """The trimmed cells, of which at least one is filled."""
     is_split: bool = True
     """True for a line of text, whose cells shift if it has a delimiter too many or too few."""
     is_hidden: bool = False
@@ -39,21 +39,24 @@ def text_rows(file: BinaryIO, options: Options) -> Iterator[Row]:
     head = list(islice(lines, 4 * SAMPLE_ROWS))
     if head and _NOT_A_LIST.match(head[0]):
         raise Unreadable("this is not a list of keys; save it as plain text, CSV or xlsx")
-    if head[1:] and head[0].startswith("--") and head[1].startswith("Content-Disposition"):
+    if len(head) > 1 and head[0].startswith("--") and head[1].startswith("Content-Disposition"):
         raise Unreadable("this is a multipart form; send the file's own bytes, with --data-binary")
     delimiter = {"tab": "\t", "none": ""}.get(options.delimiter or "", options.delimiter)
     if head and (declared := re.fullmatch(r'"?sep=(.)"?\s*', head[0], re.IGNORECASE)):
-        head[0], delimiter = "", declared[1] if delimiter is None else delimiter
+        head[0] = ""
+        if delimiter is None:
+            delimiter = declared[1]
     if delimiter is None:
         delimiter = _guess_delimiter(head)
     split = _split(chain(head, lines), delimiter, unquote=options.delimiter != "none")
     for number, cells in split:
-        if any(cells := [clean(cell) for cell in cells]):
-            yield Row(number, cells)
+        cleaned = [clean(cell) for cell in cells]
+        if any(cleaned):
+            yield Row(number, cleaned)
 
 
 def _lines(file: BinaryIO, encoding: str | None) -> Iterator[str]:
-    """Bytes that are not UTF-8 are kept, escaped: they matter only if they are in a key."""
+    """Decode the lines. Bytes that are not UTF-8 are kept escaped, as they matter only in a key."""
     marked = marked_encoding(file.read(4))
     file.seek(0)
     try:
@@ -74,20 +77,27 @@ def _lines(file: BinaryIO, encoding: str | None) -> Iterator[str]:
 
 
 def _guess_delimiter(head: list[str]) -> str:
-    """The one that splits most lines, if it splits over half of them or a header and a row."""
+    """Choose the delimiter that splits most lines: over half of them, or a header and a row."""
     lines = [re.sub(r'"[^"]*"', "x", line).strip(" \r\n") for line in head if clean(line)]
     # The semicolon of an entity such as &amp; separates nothing.
     lines = [html.unescape(line) for line in lines]
     if lines and is_total(lines[-1:], lines[-1]):
         lines.pop()
 
-    def votes(delimiter: str) -> int:
+    def lines_with(delimiter: str) -> int:
         return sum(delimiter in line for line in lines)
 
-    best = max(_DELIMITERS, key=votes)
+    best = max(_DELIMITERS, key=lines_with)
     split_lines = [line.split(best) for line in lines if best in line]
     splits_header = len(split_lines) > 1 and any(map(names_keys, split_lines[0]))
-    return best if splits_header or 2 * votes(best) > len(lines) else ""
+    return best if splits_header or 2 * lines_with(best) > len(lines) else ""
+
+
+def _only_cell(line: str) -> str:
+    """Read a line as one cell, without its quotes. A line of delimiters alone is empty."""
+    if quoted := re.fullmatch(r'\s*"((?:[^"]|"")*)"\s*', line):
+        return quoted[1].replace('""', '"')
+    return line if line.strip(f"{_DELIMITERS} \n") else ""
 
 
 def _split(
@@ -95,12 +105,7 @@ def _split(
 ) -> Iterator[tuple[int, list[str]]]:
     if not delimiter:
         for number, line in enumerate(lines, 1):
-            quoted = unquote and re.fullmatch(r'\s*"((?:[^"]|"")*)"\s*', line)
-            only_delimiters = unquote and not line.strip(f"{_DELIMITERS} \n")
-            yield (
-                number,
-                [quoted[1].replace('""', '"') if quoted else "" if only_delimiters else line],
-            )
+            yield number, [_only_cell(line) if unquote else line]
         return
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     number = 0

@@ -1,4 +1,4 @@
-"""An xlsx sheet's rows, with each cell as the text that it shows.
+"""Read an xlsx sheet's rows, with each cell as the text that it shows.
 
 openpyxl's streaming interface hides which rows are hidden and which formulas have no result, and
 half decodes escapes. This module therefore extends the parsers beneath that interface.
@@ -74,14 +74,15 @@ def sheet_rows(sheet: Any) -> Iterator[Row]:
             is_hidden = settings.get("hidden") in ("1", "true") or settings.get("ht") == "0"
             texts = {}
             for cell in cells:
-                if text := _shown(sheet, cell):
+                if text := _shown_text(sheet, cell):
                     is_struck = cell["style_id"] in struck_styles and type(text) is str
                     texts[cell["column"]] = Struck(text) if is_struck else text
             if texts:
-                yield Row(number, _in_order(texts, number), is_split=False, is_hidden=is_hidden)
+                yield Row(number, _cell_list(texts, number), is_split=False, is_hidden=is_hidden)
 
 
-def _in_order(texts: dict[int, str], number: int) -> list[str]:
+def _cell_list(texts: dict[int, str], number: int) -> list[str]:
+    """List a row's cells from the first column on, with the gaps as empty text."""
     if max(texts) > _MAX_COLUMNS:
         message = f"a cell is past the limit of {_MAX_COLUMNS:,} columns; move or remove it"
         raise InvalidInput(Problem(message, f"row {number}"))
@@ -89,7 +90,7 @@ def _in_order(texts: dict[int, str], number: int) -> list[str]:
 
 
 def _text(string: Element) -> str:
-    """The text of a string, which is plain or made of runs that each have their own font."""
+    """Read a string element, which is plain or made of runs that each have their own font."""
     runs = string.findall(f"{_TAG}r")
     text = clean(unescape("".join(part.findtext(f"{_TAG}t", "") for part in (string, *runs))))
     strikes = string.iter(f"{_TAG}strike")
@@ -97,7 +98,8 @@ def _text(string: Element) -> str:
     return Struck(text) if is_struck else text
 
 
-def _shown(sheet: Any, cell: dict[str, Any]) -> str:
+def _shown_text(sheet: Any, cell: dict[str, Any]) -> str:
+    """Give the text that a cell shows, marked as Altered if the spreadsheet may have changed it."""
     value = cell["value"]
     if value is None or isinstance(value, str):
         return value or ""

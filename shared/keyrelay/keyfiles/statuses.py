@@ -74,7 +74,7 @@ _BESIDE = (
 _OF_A_KEY = r"key|code|licen[cs]e|serial|current|activation|redemption|sales?|order|delivery"
 
 
-def _header(words: str, beside: str = _BESIDE) -> re.Pattern[str]:
+def _header_pattern(words: str, beside: str = _BESIDE) -> re.Pattern[str]:
     return re.compile(rf"(({beside}) )*({words})( ({beside}))*")
 
 
@@ -92,12 +92,14 @@ class Meaning(Enum):
 
 
 _HEADERS = {
-    Meaning.STATUS: _header(rf"(lizenz)?({_STATUS})", _OF_A_KEY),
-    Meaning.USED: _header(rf"((key|code|licen[cs]e|serial)s? )*({_USED}|{_USE_COUNT})|{_SALE}"),
-    Meaning.FREE: _header(rf"{_FREE}|(activations|uses) (left|remaining)", "is"),
-    Meaning.MAYBE_USED: _header(_MAYBE_USED),
-    Meaning.COUNT_OR_LIMIT: _header("activations", "number|no|of"),
-    Meaning.NOTES: _header(_NOTES, "key|internal|admin|my"),
+    Meaning.STATUS: _header_pattern(rf"(lizenz)?({_STATUS})", _OF_A_KEY),
+    Meaning.USED: _header_pattern(
+        rf"((key|code|licen[cs]e|serial)s? )*({_USED}|{_USE_COUNT})|{_SALE}"
+    ),
+    Meaning.FREE: _header_pattern(rf"{_FREE}|(activations|uses) (left|remaining)", "is"),
+    Meaning.MAYBE_USED: _header_pattern(_MAYBE_USED),
+    Meaning.COUNT_OR_LIMIT: _header_pattern("activations", "number|no|of"),
+    Meaning.NOTES: _header_pattern(_NOTES, "key|internal|admin|my"),
 }
 _USED_TITLE = re.compile(rf"(already )?({_USED})\b|(keys|codes) ({_USED})$")
 _FREE_TITLE = re.compile(rf"({_FREE})( keys| codes)?")

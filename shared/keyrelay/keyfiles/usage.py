@@ -27,23 +27,23 @@ _SEQUEL = re.compile("[A-Z][a-z]+ [0-9]{1,2}(:.*)?")
 
 
 class Usage:
-    """Tells whether a row is left out, and what to ask about one that the options leave open."""
+    """The signs of use in a table, and the user's answers to them."""
 
     def __init__(self, table: Table, column: int, heading: str, options: Options) -> None:
-        self._table, self._column, self._choice = table, column, options.used
-        self._wanted: dict[int, set[str]] = {}
+        self._table, self._column, self._used_option = table, column, options.used
+        self._wanted_values: dict[int, set[str]] = {}
         for condition in options.where:
             name, equals, value = condition.partition("=")
             if not equals:
                 raise InvalidInput(f"{quoted(condition)} has no value; use --where COLUMN=VALUE")
-            values = self._wanted.setdefault(table.find(name, "--where"), set())
+            values = self._wanted_values.setdefault(table.find(name, "--where"), set())
             values.add(value.strip().casefold())
         self._used_heading = heading if names_used_keys(heading) else None
         self._meanings = {c: self._meaning(c) for c in range(table.width)}
         self._doubtful_columns = [
             c
             for c, found in self._meanings.items()
-            if found in (Meaning.STATUS, Meaning.COUNT_OR_LIMIT) and c not in self._wanted
+            if found in (Meaning.STATUS, Meaning.COUNT_OR_LIMIT) and c not in self._wanted_values
         ]
         self._used_title_row: int | None = None
 
@@ -65,19 +65,20 @@ class Usage:
             self._used_title_row = None
 
     def leaves_out(self, row: Row) -> bool:
-        if any(row.cell(c).casefold() not in values for c, values in self._wanted.items()):
+        """Whether --where or --used skip leaves the row out."""
+        if any(row.cell(c).casefold() not in values for c, values in self._wanted_values.items()):
             return True
-        return self._choice == "skip" and self._sign(row) is not None
+        return self._used_option == "skip" and self._sign_of_use(row) is not None
 
     def question(self, row: Row) -> str | None:
-        """What to ask if the row shows a sign of use, and the user has not said what to do."""
-        if self._choice == "import":
+        """Word the question for a row that shows a sign of use, unless an option answers it."""
+        if self._used_option == "import":
             return None
-        if sign := self._sign(row):
+        if sign := self._sign_of_use(row):
             advice = "Leave such rows out with --used skip"
         elif (column := self._unknown_status(row)) is not None:
-            sign = f"its value in column {self._shown(column)} is not known to mean unused"
-            advice = f"Choose the unused rows with {self._filter(column)}"
+            sign = f"its value in column {self._column_label(column)} is not known to mean unused"
+            advice = f"Choose the unused rows with {self._where_option(column)}"
         else:
             return None
         return (
@@ -93,6 +94,7 @@ class Usage:
         )
 
     def _meaning(self, column: int) -> Meaning:
+        """Tell what a column means. A header such as "Email" is judged by how it is filled."""
         found = meaning(self._table.name(column))
         if found is not Meaning.MAYBE_USED:
             return found
@@ -101,8 +103,8 @@ class Usage:
         is_a_yes = any(text.casefold() in ("yes", "true") for text in marks)
         return Meaning.USED if is_on_some_rows or is_a_yes else Meaning.OTHER
 
-    def _sign(self, row: Row) -> str | None:
-        """Why the key may be used. The cell is not quoted, since it may name a buyer."""
+    def _sign_of_use(self, row: Row) -> str | None:
+        """Say why the key may be used. The cell is not quoted, since it may name a buyer."""
         if row.is_hidden:
             return "its row is hidden or filtered out"
         if isinstance(row.cell(self._column), Struck):
@@ -113,10 +115,11 @@ class Usage:
             return f"the title in row {self._used_title_row} says so"
         for column, text in enumerate(row.cells):
             # The user has judged a column that the filter names.
-            if not text or column == self._column or column in self._wanted:
+            if not text or column == self._column or column in self._wanted_values:
                 continue
             if _shows_use(text, self._meanings.get(column, Meaning.UNNAMED)):
-                return f"see column {self._shown(column)} ({self._filter(column)} filters by it)"
+                option = self._where_option(column)
+                return f"see column {self._column_label(column)} ({option} filters by it)"
         return None
 
     def _unknown_status(self, row: Row) -> int | None:
@@ -128,33 +131,33 @@ class Usage:
                 return column
         return None
 
-    def _shown(self, column: int) -> str:
+    def _column_label(self, column: int) -> str:
         name = self._table.name(column)
         return quoted(name) if name else str(column + 1)
 
-    def _filter(self, column: int) -> str:
-        """The option for a column, by its number if its name would need quoting."""
+    def _where_option(self, column: int) -> str:
+        """Write the --where option for a column, by number if its name would need quoting."""
         name = self._table.name(column)
         return f"--where {name if re.fullmatch('[A-Za-z_]+', name) else column + 1}=VALUE"
 
 
-def _shows_use(text: str, column: Meaning) -> bool:
+def _shows_use(text: str, kind: Meaning) -> bool:
     """Whether a cell shows use, in a column of the given meaning."""
-    if column is Meaning.USED:
+    if kind is Meaning.USED:
         return says_yes(text)
-    if column is Meaning.FREE and says_no(text):
+    if kind is Meaning.FREE and says_no(text):
         return True
-    if column is Meaning.NOTES and mentions_use(text):
+    if kind is Meaning.NOTES and mentions_use(text):
         return True
     # A column with no name may hold products, such as "Used Car Manager", as well as notes.
-    if column is Meaning.UNNAMED and (
+    if kind is Meaning.UNNAMED and (
         _TICK.fullmatch(text) or (not text.istitle() and mentions_use(text))
     ):
         return True
     # "Taken 2" is a game, and "Disabled" under "DRM" is a setting.
-    if column in (Meaning.OTHER, Meaning.UNNAMED) and _SEQUEL.fullmatch(text):
+    if kind in (Meaning.OTHER, Meaning.UNNAMED) and _SEQUEL.fullmatch(text):
         return False
-    if column is Meaning.OTHER and text.casefold() == "disabled":
+    if kind is Meaning.OTHER and text.casefold() == "disabled":
         return False
     # Most cells of a large file are numbers and dates, which need no closer look.
     return not text[0].isdigit() and says_used(text)

@@ -1,4 +1,4 @@
-"""One cell: what is trimmed from it, and what cannot be a key."""
+"""Trim one cell, and refuse a value that cannot be a key."""
 
 import re
 
@@ -8,23 +8,11 @@ from keyrelay.basics.text import shorten, whole_characters
 MAX_KEY_BYTES = 8 * 1024
 
 # White space of every kind, invisible marks, and what fixed-width and DOS exports leave behind.
-_MARGIN = "".join(
-    map(
-        chr,
-        (
-            0,
-            0x1A,
-            *range(9, 14),
-            0x20,
-            0xA0,
-            *range(0x2000, 0x2010),
-            0x202F,
-            0x2060,
-            0x3000,
-            0xFEFF,
-            0xDCA0,
-        ),
-    )
+_MARGIN = (
+    " \t\n\v\f\r\u00a0\u202f\u3000"
+    "\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009\u200a"
+    "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"
+    "\x00\x1a\udca0"
 )
 _FORCED_TEXT = re.compile(r'="([^"]*)"')
 _ALTERED = re.compile(
@@ -49,16 +37,18 @@ class Struck(str):
 
 
 def quoted(text: str) -> str:
-    """A cell as a message shows it."""
+    """Shorten and quote a cell for a message."""
     return f'"{shorten(whole_characters(text), 60)}"'
 
 
 def clean(cell: str) -> str:
+    """Trim a cell, and unwrap the ="00123" that makes a spreadsheet keep it as text."""
     cell = cell.strip(_MARGIN)
     return match[1] if cell.startswith("=") and (match := _FORCED_TEXT.fullmatch(cell)) else cell
 
 
 def check_key(value: str) -> str:
+    """Return the value, or refuse it if no file could hold it as a key."""
     if isinstance(value, Uncalculated):
         raise InvalidInput(
             "this cell is a formula with no stored result; "

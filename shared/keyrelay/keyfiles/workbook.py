@@ -15,7 +15,7 @@ def workbook_rows(file: BinaryIO, sheet_name: str | None, *, max_bytes: int) -> 
     # openpyxl takes a fifth of a second to load, and most requests never need it.
     from keyrelay.keyfiles.sheets import open_workbook, sheet_rows
 
-    with _damage():
+    with _refusing_damage():
         if sum(entry.file_size for entry in zipfile.ZipFile(file).infolist()) > max_bytes:
             raise TooLarge(f"the workbook unpacks to over {max_bytes:,} bytes; save it as CSV")
         with warnings.catch_warnings(action="ignore"):
@@ -23,17 +23,17 @@ def workbook_rows(file: BinaryIO, sheet_name: str | None, *, max_bytes: int) -> 
         with closing(workbook):
             sheets = workbook.worksheets
             if sheet_name is not None:
-                sheets = [_named(sheets, sheet_name)]
+                sheets = [_sheet_named(sheets, sheet_name)]
             elif len(sheets) > 1:
                 filled = [s for s in sheets if _may_hold_keys(sheet_rows(s), _is_hidden(s))]
-                _check_one(filled)
+                _check_one_visible_sheet(filled)
                 sheets = filled or sorted(sheets, key=_is_hidden)
             yield from sheet_rows(sheets[0])
 
 
 @contextmanager
-def _damage() -> Iterator[None]:
-    """openpyxl has no error of its own for a file that is not a sound workbook."""
+def _refusing_damage() -> Iterator[None]:
+    """Report any error as an unreadable workbook, since openpyxl has no error for a damaged one."""
     try:
         yield
     except InvalidInput:
@@ -42,7 +42,7 @@ def _damage() -> Iterator[None]:
         raise Unreadable("this is not a readable xlsx workbook; save it as xlsx or CSV") from None
 
 
-def _named(sheets: list[Any], name: str) -> Any:
+def _sheet_named(sheets: list[Any], name: str) -> Any:
     titles = {sheet.title: sheet for sheet in sheets}
     if name not in titles:
         raise InvalidInput(f'there is no sheet "{name}"{did_you_mean(name, titles)}')
@@ -53,7 +53,7 @@ def _is_hidden(sheet: Any) -> bool:
     return bool(sheet.sheet_state != "visible")
 
 
-def _check_one(filled: list[Any]) -> None:
+def _check_one_visible_sheet(filled: list[Any]) -> None:
     """Ask if several sheets may hold keys, or a hidden one, whose keys may be the used ones."""
     if len(filled) > 1 or any(map(_is_hidden, filled)):
         titles = ", ".join(
@@ -63,7 +63,7 @@ def _check_one(filled: list[Any]) -> None:
 
 
 def _may_hold_keys(rows: Iterable[Row], is_hidden: bool) -> bool:
-    """An empty sheet does not, nor one of notes, nor a hidden one with a form's short choices."""
+    """Whether a sheet holds more than notes or, if hidden, than a form's short choices."""
     key_columns: set[int] = set()
     for row in rows:
         for column, text in enumerate(row.cells):

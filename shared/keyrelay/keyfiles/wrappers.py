@@ -35,20 +35,20 @@ _PLAIN = re.compile("[A-Za-z0-9][A-Za-z0-9-]*[A-Za-z0-9]")
 _PUNCTUATION = "!\"#$%&'()*+,-./:;<>?@[\\]^_`{|}~"
 
 
-def check_bare(value: str, pattern: KeyPattern) -> None:
+def check_unwrapped(value: str, pattern: KeyPattern) -> None:
     """Refuse a value that holds more than its key."""
-    if wrapper := _wrapper(value, pattern):
+    if wrapper := _name_wrapper(value, pattern):
         raise InvalidInput(
             f"{quoted(value)} does not look like a key: it has {wrapper}. "
             "Leave only the key in the cell, or use --verbatim if all of it is the key"
         )
 
 
-def _wrapper(value: str, pattern: KeyPattern) -> str | None:
+def _name_wrapper(value: str, pattern: KeyPattern) -> str | None:
     """Name what stands around the key, if anything does."""
     if word := attached_remark(value):
         # Among a million random keys, a few end in a group such as SOLD.
-        is_chance = pattern.fits(value) and pattern.count_with(word) <= 1
+        is_chance = pattern.has_usual_shape(value) and pattern.count_with(word) <= 1
         if not is_chance:
             return "a remark that it is used"
     if _PLAIN.fullmatch(value):
@@ -56,8 +56,8 @@ def _wrapper(value: str, pattern: KeyPattern) -> str | None:
     for name, wrapper in _PATTERNS.items():
         if wrapper.search(value):
             return name
-    is_within = pattern.fits(value.strip(_PUNCTUATION)) or pattern.is_within(value)
-    if is_within and not pattern.fits(value):
+    holds_key = pattern.has_usual_shape(value.strip(_PUNCTUATION)) or pattern.finds_key_in(value)
+    if holds_key and not pattern.has_usual_shape(value):
         return "more around it than the other keys have"
     if (remark := re.search(r"[\s(\[,;|].+", value)) and says_used(remark[0]):
         return "a remark that it is used"

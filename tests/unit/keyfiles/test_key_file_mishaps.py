@@ -6,11 +6,11 @@ import zipfile
 
 import pytest
 import xlsxwriter
-from tests.unit.keyfiles.test_key_files import KEYS, LINES, A, B, C, read, refusal, table, xlsx
 
 from keyrelay.basics.errors import InvalidInput
 from keyrelay.keyfiles import KeyFile, Options
 from keyrelay.packages.export import write_csv
+from tests.unit.keyfiles.test_key_files import KEYS, LINES, A, B, C, read, refusal, table, xlsx
 
 D = "QX7A-41KD"
 MANY = [f"K{n:03d}-{n * 7919 % 10000:04d}" for n in range(600)]

@@ -1,6 +1,7 @@
 """Signs of use are noticed however a file gives them, and their look-alikes are not."""
 
 import pytest
+
 from tests.unit.keyfiles.test_key_files import read, refusal, xlsx
 
 KEYS = [f"EW{n:03d}-CJDR5-QRYN{n % 7}" for n in range(30)]
