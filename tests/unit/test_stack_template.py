@@ -2,7 +2,7 @@
 
 import pytest
 
-from keyrelay.jobs.job import SECONDS_TO_RECORD
+from keyrelay.jobs.engine import SECONDS_TO_RECORD
 from keyrelay.local.blueprint import Blueprint, read_template
 from keyrelay.outbound.fields import MAX_TIMEOUT_SECONDS
 from keyrelay.runtime import batches

@@ -13,7 +13,7 @@ from keyrelay.basics.errors import Conflict, InvalidInput, NotFound, Problem
 from keyrelay.basics.model import StrictInput
 from keyrelay.jobs.extracted import as_list
 from keyrelay.jobs.job import Status
-from keyrelay.orders.fulfillments import Ledger
+from keyrelay.orders.fulfillments import Fulfillments
 
 _IMAGE_TYPES = {"png": "image/png", "svg": "image/svg+xml"}
 
@@ -31,13 +31,13 @@ class QrQuery(_Which):
     format: Literal["png", "svg"] = "png"
 
 
-def add_routes(api: Api, ledger: Ledger) -> None:
+def add_routes(api: Api, fulfillments: Fulfillments) -> None:
     def delivered(fulfillment_id: str, names: list[str], index: int) -> str:
         """The value under the first of these names that has any."""
-        line = ledger.find(api.customer_id(), fulfillment_id)
+        line = fulfillments.find(api.customer_id(), fulfillment_id)
         if line.status is not Status.SUCCEEDED:
             raise Conflict(f"the fulfillment is {line.status}, so it has delivered nothing")
-        extracted = ledger.store.extracted(line)
+        extracted = fulfillments.store.extracted(line)
         values = next(filter(any, (as_list(extracted.get(name)) for name in names)), [])
         if index >= len(values):
             raise NotFound(f"the fulfillment has no {' or '.join(names)} at index {index}")

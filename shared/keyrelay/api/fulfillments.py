@@ -47,7 +47,7 @@ class BulkReplay(StrictInput):
 
 
 def add_routes(api: Api, intake: Intake) -> None:
-    store = intake.ledger.store
+    store = intake.fulfillments.store
 
     def view(line: Line) -> dict[str, object]:
         attempts = [attempt.as_json() for attempt in store.attempts(line)]
@@ -60,7 +60,7 @@ def add_routes(api: Api, intake: Intake) -> None:
 
     @api.get("/fulfillments/<fulfillment_id>")
     def read(fulfillment_id: str) -> Response[str]:
-        fulfillment = intake.ledger.find(api.customer_id(), fulfillment_id)
+        fulfillment = intake.fulfillments.find(api.customer_id(), fulfillment_id)
         request = fulfillment.sent().fields
         user = {key: dig(request, f"user.{key}") for key in _BUYER}
         bought = without_blanks({"user": user, "productName": dig(request, "product.name")})

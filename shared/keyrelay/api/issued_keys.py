@@ -13,7 +13,7 @@ from keyrelay.basics.model import StrictInput, Text
 from keyrelay.basics.paging import Page, PageRequest, page_of
 from keyrelay.orders.service import Orders
 from keyrelay.packages.export import write_csv
-from keyrelay.packages.lookup import Delivery, Lookup
+from keyrelay.packages.lookup import DeliveredKey, Lookup
 from keyrelay.packages.service import Packages
 from keyrelay.packages.stock import Stock
 
@@ -25,8 +25,8 @@ class KeySearch(StrictInput):
 
 
 def add_routes(api: Api, packages: Packages, orders: Orders, lookup: Lookup) -> None:
-    def at(delivery: Delivery) -> str:
-        return delivery.position
+    def at(delivered: DeliveredKey) -> str:
+        return delivered.position
 
     def after(request: PageRequest) -> str | None:
         if request.after and not re.fullmatch("[0-9a-f]{32}", request.after):
@@ -38,7 +38,7 @@ def add_routes(api: Api, packages: Packages, orders: Orders, lookup: Lookup) -> 
         ref = packages.find(package_ref(api, name)).ref
         return api.list_of(
             lambda request: page_of(lookup.in_package(ref, after=after(request)), request, at),
-            Delivery.as_json,
+            DeliveredKey.as_json,
             at,
         )
 
@@ -47,7 +47,7 @@ def add_routes(api: Api, packages: Packages, orders: Orders, lookup: Lookup) -> 
         order = orders.find(api.customer_id(), unquote(order_id))
         return api.list_of(
             lambda request: page_of(lookup.in_order(order, after=after(request)), request, at),
-            Delivery.as_json,
+            DeliveredKey.as_json,
             at,
         )
 
@@ -55,7 +55,7 @@ def add_routes(api: Api, packages: Packages, orders: Orders, lookup: Lookup) -> 
     @api.post("/keys/lookup")
     def of_key() -> Response[str]:
         found = lookup.of_key(api.customer_id(), KeySearch.parse(api.document()).key.strip())
-        return api.list_of(lambda request: Page(list(found), None), Delivery.as_json, at)
+        return api.list_of(lambda request: Page(list(found), None), DeliveredKey.as_json, at)
 
     @api.get("/key-packages/<name>/export")
     def export(name: str) -> Response[bytes]:
@@ -63,7 +63,7 @@ def add_routes(api: Api, packages: Packages, orders: Orders, lookup: Lookup) -> 
         too_many = TooLarge("these are too many keys for one reply; use keyrelay keys export")
         if Stock.total(packages.stock.count(ref)).issued > MAX_KEYS_A_REQUEST:
             raise too_many
-        write_csv(map(Delivery.as_json, lookup.in_package(ref)), text)
+        write_csv(map(DeliveredKey.as_json, lookup.in_package(ref)), text)
         if len(data := text.getvalue().encode()) > _MAX_EXPORT_BYTES:
             raise too_many
         return download(data, "text/csv; charset=utf-8", f"{ref.id}.csv")

@@ -19,7 +19,7 @@ from keyrelay.jobs.job import CHECKUP, Status, next_checkup
 from keyrelay.notifications.announcer import Announcer
 from keyrelay.orders.events import unannounced
 from keyrelay.orders.fulfillment import Line
-from keyrelay.orders.fulfillments import Ledger
+from keyrelay.orders.fulfillments import Fulfillments
 from keyrelay.orders.ids import licence_key
 from keyrelay.orders.order import Order, awaits_lines, paid, undelivered
 from keyrelay.orders.order_store import OrderStore
@@ -48,7 +48,7 @@ class Reconciler:
     stack_name: str
     orders: OrderStore
     integrations: IntegrationStore
-    ledger: Ledger
+    fulfillments: Fulfillments
     reservations: Reservations
     bus: EventBus
     announcer: Announcer
@@ -142,12 +142,14 @@ class Reconciler:
         to_stop = [line for line in unfinished if line.status is not Status.IN_PROGRESS]
         to_revoke = order.to_revoke(lines)
         for line in to_stop[:_LINES_A_TURN]:
-            self.ledger.change(
-                self.ledger.case(line.customer_id, line.id, licence_key(line.license_id)),
-                lambda case, now: case.unless_stopped(case.fulfillment, now),
+            self.fulfillments.change(
+                self.fulfillments.context(line.customer_id, line.id, licence_key(line.license_id)),
+                lambda context, now: context.unless_stopped(context.job, now),
             )
         for line in to_revoke[:_LINES_A_TURN]:
-            self.ledger.accept(self.ledger.find(line.customer_id, line.id).revocation(now()))
+            self.fulfillments.accept(
+                self.fulfillments.find(line.customer_id, line.id).revocation(now())
+            )
         is_done = order.refund_announced and not unfinished and not to_revoke
         return order.but(due_at=None) if is_done else order.watched(now())
 

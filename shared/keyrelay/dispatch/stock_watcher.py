@@ -43,7 +43,7 @@ class ThresholdReached(Model):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Watcher:
+class StockWatcher:
     stack_name: str
     packages: PackageStore
     stock: StockStore
@@ -110,7 +110,7 @@ class Watcher:
         """A read is no snapshot, so a waiter can show before the line that was written with it."""
         for _ in backoff(tries=_TRIES):
             ids = [waiter.fulfillment_id for waiter in waiters]
-            lines = self.intake.ledger.store.lines(ref.customer_id, ids)
+            lines = self.intake.fulfillments.store.lines(ref.customer_id, ids)
             if all(lines[w.fulfillment_id].attempts >= w.attempts for w in waiters):
                 return lines
         raise Unavailable("a fulfillment is still older than its waiter")

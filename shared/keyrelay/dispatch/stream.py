@@ -1,13 +1,18 @@
-"""The table's stream, read as the orders and packages that something happened to."""
+"""Follow the table's stream, read as the orders and packages that something happened to."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from aws_lambda_powertools.utilities.batch.types import PartialItemFailureResponse
+
 from keyrelay.aws import keys
+from keyrelay.dispatch.reconciler import Reconciler
+from keyrelay.dispatch.stock_watcher import StockWatcher
 from keyrelay.orders import draws, table_keys
 from keyrelay.packages.stock import PackageRef
 from keyrelay.packages.table_keys import PACKAGE
+from keyrelay.runtime import batches
 
 
 @dataclass(frozen=True)
@@ -33,3 +38,20 @@ def read_changes(event: Mapping[str, Any]) -> Changes:
                 if key["sk"]["S"] == PACKAGE:
                     changes.packages.add(ref)
     return changes
+
+
+@dataclass(frozen=True)
+class StreamFollower:
+    reconciler: Reconciler
+    stock_watcher: StockWatcher
+
+    def handle_batch(self, event: Mapping[str, Any]) -> PartialItemFailureResponse:
+        """Look at each order and package once. One that fails has its first record tried again."""
+        changes, results = read_changes(event), {}
+        for order, number in changes.orders.items():
+            results[number] = batches.start(self.reconciler.reconcile, *order)
+        for ref, number in changes.stocks.items():
+            announce = ref in changes.packages
+            results[number] = batches.start(self.stock_watcher.watch, ref, announce=announce)
+        failed = [n for n, result in results.items() if not batches.succeeded(result, record=n)]
+        return {"batchItemFailures": [{"itemIdentifier": number} for number in failed]}

@@ -16,7 +16,10 @@ from keyrelay.orders.queue_messages import Wake
 from keyrelay.orders.table_keys import ORDER
 from keyrelay.packages.table_keys import PACKAGE
 from keyrelay.runtime import batches
+from keyrelay.runtime.logs import logger
 from keyrelay.runtime.metrics import Metric, Metrics
+
+_SECONDS_TO_FINISH = 10
 
 
 @dataclass(frozen=True)
@@ -26,14 +29,18 @@ class Sweeper:
     metrics: Metrics
     notification_queue: Queue
 
-    def sweep(self, *, stop_at: float) -> int:
-        """How many were woken. What is left at `stop_at` is first in line on the next run."""
+    def sweep(self, deadline: float) -> int:
+        """Return how many were woken. What is left near the deadline is first on the next run."""
+        stop_at = deadline - _SECONDS_TO_FINISH
         orders = partial(self._sweep, self.retry_queue, _fulfillment_wake, stop_at)
         ages = [age for shard in batches.each(orders, ORDER_SHARDS) for age in shard]
         self.metrics.emit({Metric.SWEPT: len(ages), Metric.OVERDUE_AGE: max(ages, default=0)})
         # These come second, and have shards of their own, so no backlog of them delays a licence.
         notifications = partial(self._sweep, self.notification_queue, _notification_wake, stop_at)
-        return len(ages) + sum(map(len, batches.each(notifications, NOTIFICATION_SHARDS)))
+        woken = len(ages) + sum(map(len, batches.each(notifications, NOTIFICATION_SHARDS)))
+        if woken:
+            logger.info("swept", extra={"woken": woken})
+        return woken
 
     def _sweep(
         self, queue: Queue, wake: Callable[[Overdue], Model], stop_at: float, shard: int

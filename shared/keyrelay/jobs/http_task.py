@@ -1,14 +1,14 @@
-"""Send a call, to a partner or to an endpoint, and report on it with its secrets masked."""
+"""An attempt that is one HTTP call, to a partner or an endpoint. Its report masks every secret."""
 
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from keyrelay.basics.errors import Unavailable
 from keyrelay.basics.text import DAMAGE, decode_damaged, shorten
 from keyrelay.jobs.outcome import Outcome, Report
 from keyrelay.outbound.client import Client, Destination
-from keyrelay.outbound.exchange import Call, CallFailed, Reply
+from keyrelay.outbound.exchange import Call, CallFailed, Failure, Reply
 from keyrelay.outbound.redaction import Redactor
 
 EXCERPT_LENGTH = 2000
@@ -19,36 +19,45 @@ _READ_FOR_AN_EXCERPT = 256 * 1024
 _SHORTEST_SECRET_IN_A_DELIVERY = 16
 
 
-def send(
-    client: Client,
-    call: Call,
-    destination: Destination,
-    *,
-    judge: Callable[[Reply], Outcome],
-    redactor: Redactor,
-    finish_by: float,
-) -> Report:
-    """Raises only for a fault of our own, and then before anything was sent."""
-    if time.monotonic() + destination.timeout_seconds > finish_by:
-        raise Unavailable("too little of the invocation is left for this call")
-    reply = None
-    try:
-        reply = client.post(call, destination, redactor)
-        outcome = judge(reply)
-        if outcome.failure and reply.was_resent:
-            outcome = replace(outcome, failure=replace(outcome.failure, may_have_acted=True))
+@dataclass(frozen=True, kw_only=True)
+class HttpTask:
+    client: Client
+    call: Call
+    destination: Destination
+    redactor: Redactor
+    """Knows the secrets that went into the call."""
+    read: Callable[[Reply], Outcome]
+    """Says what a reply means for this kind of job."""
+
+    def send(self, *, finish_by: float) -> Reply | Failure:
+        if time.monotonic() + self.destination.timeout_seconds > finish_by:
+            raise Unavailable("too little of the invocation is left for this call")
+        try:
+            return self.client.post(self.call, self.destination, self.redactor)
+        except CallFailed as error:
+            return error.failure
+
+    def judge(self, answer: Reply | Failure) -> Report:
+        if isinstance(answer, Failure):
+            return self._report(Outcome(failure=answer))
+        outcome = self.read(answer)
         if outcome.failure:
-            client.distrust_token(destination, reply)
-    except CallFailed as error:
-        outcome = Outcome(failure=error.failure)
-    return Report(
-        outcome=_redacted(outcome, redactor),
-        url=_excerpt(call.url, redactor),
-        http_status=reply.status if reply else None,
-        retry_after=reply.retry_after if reply else None,
-        request_excerpt=_excerpt(call.body, redactor),
-        reply_excerpt=_excerpt(_text(reply), redactor) if reply else None,
-    )
+            self.client.distrust_token(self.destination, answer)
+            if answer.was_resent:
+                outcome = replace(outcome, failure=replace(outcome.failure, may_have_acted=True))
+        return replace(
+            self._report(outcome),
+            http_status=answer.status,
+            retry_after=answer.retry_after,
+            reply_excerpt=_excerpt(_text(answer), self.redactor),
+        )
+
+    def _report(self, outcome: Outcome) -> Report:
+        return Report(
+            outcome=_redacted(outcome, self.redactor),
+            url=_excerpt(self.call.url, self.redactor),
+            request_excerpt=_excerpt(self.call.body, self.redactor),
+        )
 
 
 def _text(reply: Reply) -> str:

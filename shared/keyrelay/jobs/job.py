@@ -1,12 +1,13 @@
-"""What a fulfillment and a notification's delivery share: a lease, attempts and a due time."""
+"""A job and its states. Each change is a pure function that returns the next state."""
 
 import time
+from collections.abc import Iterable
 from datetime import datetime, timedelta
 from enum import StrEnum
-from typing import Self
+from typing import ClassVar, Self
 
-from keyrelay.basics.errors import Unavailable
-from keyrelay.basics.model import Instant, Stored, now
+from keyrelay.basics.errors import Conflict, Unavailable
+from keyrelay.basics.model import Instant, Model, Stored, now
 from keyrelay.jobs.attempt import Error
 from keyrelay.outbound.exchange import Failure
 
@@ -15,9 +16,10 @@ GRACE = timedelta(seconds=30)
 """How long a message has to do its job before the sweeper does it instead."""
 CHECKUP = timedelta(minutes=5)
 """How soon to look again at work that waits for something else, in case its wake is lost."""
-MAX_INTERRUPTIONS = 10
-SECONDS_TO_RECORD = 10
-"""What must be left of the invocation when a call has taken all of its time."""
+
+
+class LeaseLost(Unavailable):
+    """The job has been written by someone else since this worker claimed it."""
 
 
 def lease_end(deadline: float) -> datetime:
@@ -44,8 +46,14 @@ class Status(StrEnum):
         return self in (Status.SUCCEEDED, Status.CANCELED)
 
 
-class Work(Stored):
-    """The lease is the revision that a claim wrote: only its holder can write the next one."""
+class Job(Stored):
+    """Work that is kept in the table until it is done, such as a fulfillment or a delivery.
+
+    Its lease is the revision that a claim wrote: only the holder can write the next revision.
+    """
+
+    noun: ClassVar[str]
+    """What messages and logs call this kind of job."""
 
     id: str
     customer_id: str
@@ -55,7 +63,7 @@ class Work(Stored):
     due_at: Instant | None = None
     """When the next attempt may start, the lease ends, or an unconfirmed dead letter is resent."""
     waiting: bool = False
-    """For other work to end. It may then start before it is due."""
+    """True while another job must finish first. This one may then start before it is due."""
     attempts: int = 0
     failures: int = 0
     """The place in the retry schedule, which a replay starts again."""
@@ -75,12 +83,20 @@ class Work(Stored):
     def sweep_at(self) -> datetime | None:
         return self.due_at + GRACE if self.due_at and self.queue_delay is not None else self.due_at
 
+    def wake(self) -> Model:
+        """Return the queue message that asks a worker to look at this job."""
+        raise NotImplementedError
+
+    def dead_letters(self) -> Iterable[Model]:
+        """Return the messages that tell operations of this job's failure."""
+        raise NotImplementedError
+
     def is_due(self, now: datetime) -> bool:
         return self.due_at is not None and self.due_at <= now
 
-    def require_lease(self, stored: "Work | None") -> None:
+    def require_lease(self, stored: "Job | None") -> None:
         if not stored or stored.revision != self.revision:
-            raise Unavailable(f"the lease on {self.id} is no longer ours")
+            raise LeaseLost(f"the lease on {self.id} is no longer ours")
 
     def claimed(self, now: datetime, *, until: datetime) -> Self:
         return self._taken_over()._next(Status.IN_PROGRESS, now, until)
@@ -106,6 +122,8 @@ class Work(Stored):
 
     def replayed(self, now: datetime) -> Self:
         """What has failed starts its schedule again, and what is between attempts is tried now."""
+        if self.status.final:
+            raise Conflict(f"the {self.noun} is {self.status} and cannot be replayed")
         if self.status is Status.FAILED:
             return self.but(failures=0)._next(Status.PENDING, now, now)
         return self if self.status is Status.IN_PROGRESS else self._next(self.status, now, now)

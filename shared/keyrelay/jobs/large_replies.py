@@ -1,4 +1,4 @@
-"""Large replies are read and stored one at a time, as each takes many times its size in memory."""
+"""Read and store large replies one at a time, as each takes many times its size in memory."""
 
 from threading import Lock
 from typing import Self
@@ -8,8 +8,8 @@ LARGE_BYTES = 128 * 1024
 _ONE_AT_A_TIME = Lock()
 
 
-class Turn:
-    """Once taken, it lasts to the end of the `with` block."""
+class LargeReplyLock:
+    """A lock that only a large reply takes. It is then held to the end of the `with` block."""
 
     def __init__(self) -> None:
         self._is_taken = False
@@ -21,6 +21,6 @@ class Turn:
         if self._is_taken:
             _ONE_AT_A_TIME.release()
 
-    def take_for(self, size: int) -> None:
+    def take_if_large(self, size: int) -> None:
         if size > LARGE_BYTES and not self._is_taken:
             self._is_taken = _ONE_AT_A_TIME.acquire()

@@ -23,13 +23,13 @@ class Announcer:
     queue: Queue
 
     def order(self, order: Order, events: Sequence[OrderEvent]) -> bool:
-        note = OrderAnnouncement(
+        message = OrderAnnouncement(
             customer_id=order.customer_id, order_key=order.id, events=tuple(events)
         )
-        return self._send(note, lambda to: any(to.wants(e.name, e.at) for e in events))
+        return self._send(message, lambda to: any(to.wants(e.name, e.at) for e in events))
 
     def threshold(self, package: Package, alert: Alert) -> bool:
-        note = ThresholdAnnouncement(
+        message = ThresholdAnnouncement(
             customer_id=package.customer_id,
             package_id=package.id,
             package_name=package.settings.name,
@@ -37,17 +37,17 @@ class Announcer:
             at=alert.at,
             threshold=alert.threshold,
         )
-        return self._send(note, lambda to: to.wants(THRESHOLD_REACHED, alert.at))
+        return self._send(message, lambda to: to.wants(THRESHOLD_REACHED, alert.at))
 
     def _send(
         self,
-        note: OrderAnnouncement | ThresholdAnnouncement,
+        message: OrderAnnouncement | ThresholdAnnouncement,
         is_for: Callable[[EndpointRecord], bool],
     ) -> bool:
         try:
-            if any(map(is_for, self.endpoints.all(note.customer_id))):
-                self.queue.send(note)
+            if any(map(is_for, self.endpoints.all(message.customer_id))):
+                self.queue.send(message)
         except Exception as error:  # noqa: BLE001
-            log_fault("a notification is put off", error, customer_id=note.customer_id)
+            log_fault("a notification is put off", error, customer_id=message.customer_id)
             return False
         return True

@@ -1,6 +1,7 @@
 """A delivery: one webhook on its way to one endpoint. Its body is fixed when it is made."""
 
 import zlib
+from collections.abc import Iterator
 from datetime import datetime
 from typing import Self
 
@@ -8,9 +9,9 @@ from pydantic import Field
 
 from keyrelay.basics import exactjson
 from keyrelay.basics.digests import digest
-from keyrelay.basics.errors import Conflict, TooLarge
+from keyrelay.basics.errors import TooLarge
 from keyrelay.basics.model import Instant
-from keyrelay.jobs.job import Status, Work
+from keyrelay.jobs.job import Job, Status
 from keyrelay.notifications.endpoint import EndpointRecord
 from keyrelay.notifications.notification import TEST, Notification
 from keyrelay.notifications.queue_messages import DeliveryLetter, DeliveryWake
@@ -26,7 +27,9 @@ def object_key(customer_id: str, object_id: str) -> str:
     return digest(customer_id, object_id, digits=OBJECT_DIGITS)
 
 
-class Delivery(Work):
+class Delivery(Job):
+    noun = "delivery"
+
     status: Status = Field(Status.PENDING, alias="deliveryStatus")
     """Not stored as `status`, by which the stream's filter picks out orders and fulfillments."""
     endpoint_id: str
@@ -77,9 +80,9 @@ class Delivery(Work):
     def wake(self) -> DeliveryWake:
         return DeliveryWake(customer_id=self.customer_id, delivery_id=self.id)
 
-    def dead_letter(self) -> DeliveryLetter:
+    def dead_letters(self) -> Iterator[DeliveryLetter]:
         assert self.error
-        return DeliveryLetter(
+        yield DeliveryLetter(
             reason=self.error,
             customer_id=self.customer_id,
             delivery_id=self.id,
@@ -88,7 +91,5 @@ class Delivery(Work):
         )
 
     def replayed(self, now: datetime) -> Self:
-        if self.status.final:
-            raise Conflict(f"the delivery is {self.status} and cannot be replayed")
         replayed = super().replayed(now)
         return replayed.but(replayed_at=now) if self.status is Status.FAILED else replayed

@@ -7,9 +7,11 @@ from keyrelay.aws import listing
 from keyrelay.aws.actions import Put, expiry
 from keyrelay.aws.keys import Key, join
 from keyrelay.aws.table import Table
+from keyrelay.basics.errors import NotFound
 from keyrelay.basics.paging import Page, PageRequest
 from keyrelay.jobs import due
 from keyrelay.jobs.attempt import Attempt, sortable_number
+from keyrelay.jobs.context import JobContext
 from keyrelay.jobs.job import Status
 from keyrelay.notifications.delivery import OBJECT_DIGITS, Delivery, object_key
 
@@ -24,10 +26,21 @@ class DeliveryStore:
     def get(self, customer_id: str, delivery_id: str) -> Delivery | None:
         return self.table.get(_key(customer_id, delivery_id), Delivery)
 
+    def reread(self, context: JobContext[Delivery]) -> JobContext[Delivery]:
+        if not (delivery := self.get(context.job.customer_id, context.job.id)):
+            raise NotFound("there is no such delivery")
+        return JobContext(delivery)
+
     def save(
-        self, delivery: Delivery, attempt: Attempt | None = None, *, insist_until: float = 0
-    ) -> Delivery:
-        """Raises `Stale` if it has changed since it was read, or is new and exists already."""
+        self,
+        before: JobContext[Delivery],
+        after: JobContext[Delivery],
+        attempt: Attempt | None = None,
+        *,
+        insist_until: float = 0,
+    ) -> JobContext[Delivery]:
+        """Raise `Stale` if the delivery has changed since it was read, or is new and exists."""
+        delivery = after.job
         ids = delivery.customer_id, delivery.id
         list_name = _list_name(delivery.customer_id, delivery.endpoint_id, delivery.status)
         puts = [
@@ -44,7 +57,8 @@ class DeliveryStore:
         if attempt:
             attributes = attempt.as_json() | expiry(attempt.started_at + self.keep_for)
             puts.append(Put(_attempt_key(*ids, attempt.number), attributes))
-        return delivery.but(revision=self.table.write(*puts, insist_until=insist_until))
+        revision = self.table.write(*puts, insist_until=insist_until)
+        return JobContext(delivery.but(revision=revision))
 
     def attempts(self, delivery: Delivery) -> list[Attempt]:
         prefix = _attempt_key(delivery.customer_id, delivery.id)

@@ -10,18 +10,18 @@ from keyrelay.jobs.attempt import Error
 from keyrelay.orders.events import OrderEvent
 
 
-class _Note(Model):
+class _Message(Model):
     format: Literal[1] = 1
     customer_id: str
 
 
-class OrderAnnouncement(_Note):
+class OrderAnnouncement(_Message):
     keyrelay: Literal["orderAnnouncement"] = "orderAnnouncement"
     order_key: str
     events: tuple[OrderEvent, ...]
 
 
-class ThresholdAnnouncement(_Note):
+class ThresholdAnnouncement(_Message):
     keyrelay: Literal["thresholdAnnouncement"] = "thresholdAnnouncement"
     package_id: str
     package_name: str | None = None
@@ -30,12 +30,12 @@ class ThresholdAnnouncement(_Note):
     threshold: int
 
 
-class DeliveryWake(_Note):
+class DeliveryWake(_Message):
     keyrelay: Literal["deliveryWake"] = "deliveryWake"
     delivery_id: str
 
 
-class DeliveryLetter(_Note):
+class DeliveryLetter(_Message):
     """On the dead-letter queue. Moved back to the notification queue, it replays its delivery."""
 
     keyrelay: Literal["deliveryDeadLetter"] = "deliveryDeadLetter"
@@ -45,20 +45,20 @@ class DeliveryLetter(_Note):
     event: str
 
 
-class GraceEnd(_Note):
+class GraceEnd(_Message):
     """An endpoint's former secret can be deleted."""
 
     keyrelay: Literal["graceEnd"] = "graceEnd"
     endpoint_id: str
 
 
-Note = OrderAnnouncement | ThresholdAnnouncement | DeliveryWake | DeliveryLetter | GraceEnd
+Message = OrderAnnouncement | ThresholdAnnouncement | DeliveryWake | DeliveryLetter | GraceEnd
 
 
-def read_note(body: str) -> Note:
+def read_message(body: str) -> Message:
     return _reader().validate_json(body)
 
 
 @cache
-def _reader() -> TypeAdapter[Note]:
-    return TypeAdapter(Annotated[Note, Discriminator("keyrelay")])
+def _reader() -> TypeAdapter[Message]:
+    return TypeAdapter(Annotated[Message, Discriminator("keyrelay")])

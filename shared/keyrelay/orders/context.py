@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Self
 
+from keyrelay.basics.model import Model
+from keyrelay.jobs.context import JobContext
 from keyrelay.jobs.job import Status
 from keyrelay.orders.fulfillment import Fulfillment
 from keyrelay.orders.licence import Licence
@@ -11,33 +13,36 @@ from keyrelay.orders.order import Order
 
 
 @dataclass(frozen=True)
-class Case:
-    fulfillment: Fulfillment
+class FulfillmentContext(JobContext[Fulfillment]):
     licence: Licence
     order: Order | None
     """None until the order's first fulfillment is stored."""
 
     def claim(self, now: datetime, *, until: datetime) -> Fulfillment:
-        """What a worker makes of it: the same, when there is nothing for a worker to do."""
-        current = self.fulfillment
+        """Besides taking the lease, this cancels a stopped fulfillment and parks one that waits."""
+        current = self.job
         if self._is_stopped(current, now):
             return current.canceled(now)
         if current.status is Status.FAILED or not (current.is_due(now) or current.waiting):
             return current
-        # One whose lease ran out has held the others back all along, and keeps its turn.
+        # A fulfillment whose lease ran out has held the others back all along, and keeps its turn.
         if current.status is not Status.IN_PROGRESS and self.licence.holds_back(current):
             return current.parked(now) if current.is_due(now) else current
         return current.claimed(now, until=until)
 
-    def unless_stopped(self, fulfillment: Fulfillment, now: datetime) -> Fulfillment:
-        return fulfillment.canceled(now) if self._is_stopped(fulfillment, now) else fulfillment
+    def unless_stopped(self, job: Fulfillment, now: datetime) -> Fulfillment:
+        return job.canceled(now) if self._is_stopped(job, now) else job
 
-    def becoming(self, fulfillment: Fulfillment) -> Self:
+    def becoming(self, job: Fulfillment) -> Self:
         order = self.order
         # On the due index, the order is looked at again even if its stream records are given up.
-        if not fulfillment.revision and not (order and order.due_at):
-            order = (order or Order.of(fulfillment)).watched(fulfillment.accepted_at)
-        return type(self)(fulfillment, self.licence.noting(fulfillment), order)
+        if not job.revision and not (order and order.due_at):
+            order = (order or Order.of(job)).watched(job.accepted_at)
+        return type(self)(job, self.licence.noting(job), order)
+
+    def other_wakes(self, before: Self) -> list[Model]:
+        others = self.licence.to_wake(before.licence)
+        return [self.job.wake().but(fulfillment_id=other) for other in others]
 
     def _is_stopped(self, fulfillment: Fulfillment, now: datetime) -> bool:
         in_flight = fulfillment.status is Status.IN_PROGRESS and not fulfillment.is_due(now)

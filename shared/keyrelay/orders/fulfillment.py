@@ -1,6 +1,6 @@
 """A fulfillment and its states. Each change is a pure function that returns the next state."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import datetime
 from typing import Self
@@ -12,7 +12,7 @@ from keyrelay.basics.model import Instant
 from keyrelay.integrations.calls.request import Operation, OperationRequest
 from keyrelay.jobs.attempt import Error
 from keyrelay.jobs.extracted import Extracted
-from keyrelay.jobs.job import CHECKUP, Status, Work
+from keyrelay.jobs.job import CHECKUP, Job, Status
 from keyrelay.jobs.outcome import Outcome
 from keyrelay.orders import ids
 from keyrelay.orders.draws import Draw, DrawOutcome
@@ -22,8 +22,10 @@ from keyrelay.orders.queue_messages import DeadLetter, Wake
 from keyrelay.outbound.exchange import Cause, Failure
 
 
-class Line(Work):
+class Line(Job):
     """A fulfillment without its message, which is all that lists and orders need."""
+
+    noun = "fulfillment"
 
     integration_id: str
     license_id: str
@@ -135,14 +137,15 @@ class Fulfillment(Line):
             milliseconds=int(self.accepted_at.timestamp() * 1000),
         )
 
-    def dead_letter(self) -> DeadLetter:
+    def dead_letters(self) -> Iterator[DeadLetter]:
         assert self.error
-        return DeadLetter(
+        letter = DeadLetter(
             reason=self.error,
             customer_id=self.customer_id,
             fulfillment_id=self.id,
             original_message=self.message,
         )
+        return letter.in_parts()
 
     def served_by(self, integration_id: str) -> Self:
         return self.but(integration_id=integration_id, unmapped=None)
@@ -178,14 +181,12 @@ class Fulfillment(Line):
         )
 
     def replayed(self, now: datetime, integration_id: str | None = None) -> Self:
-        if self.status.final:
-            raise Conflict(f"the fulfillment is {self.status} and cannot be replayed")
+        replayed = super().replayed(now)
         if integration_id not in (None, self.integration_id):
             cause = self.error.cause if self.error and self.status is Status.FAILED else None
             if cause not in (Cause.INTEGRATION_NOT_FOUND, Cause.PRODUCT_NOT_MAPPED):
                 raise Conflict("only a fulfillment whose integration was not found can get another")
-            return self.served_by(integration_id).replayed(now)
-        replayed = super().replayed(now)
+            replayed = replayed.served_by(integration_id)
         return replayed.but(hold=self.hold.but(times=0)) if self.hold else replayed
 
     def sent(self) -> OperationRequest:

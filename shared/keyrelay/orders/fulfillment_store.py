@@ -19,7 +19,7 @@ from keyrelay.jobs.attempt import Attempt
 from keyrelay.jobs.extracted import Extracted, smallest_that_fit
 from keyrelay.jobs.job import Status
 from keyrelay.orders import table_keys
-from keyrelay.orders.context import Case
+from keyrelay.orders.context import FulfillmentContext
 from keyrelay.orders.draws import WATCHED, Waiter, waiter_key
 from keyrelay.orders.fulfillment import Fulfillment, Line
 from keyrelay.orders.ids import licence_key, order_key_of
@@ -45,20 +45,22 @@ class FulfillmentStore:
         )
         return {item["id"]: Line.model_validate(item) for item in found.values()}
 
-    def case(self, fulfillment: Fulfillment) -> Case:
+    def context(self, fulfillment: Fulfillment) -> FulfillmentContext:
         """In one read. The stored fulfillment takes this one's place, if there is one."""
         hashed_licence = licence_key(fulfillment.license_id)
-        case = self.case_of(fulfillment.customer_id, fulfillment.id, hashed_licence, fulfillment)
-        assert case
-        return case
+        context = self.context_by_ids(
+            fulfillment.customer_id, fulfillment.id, hashed_licence, fulfillment
+        )
+        assert context
+        return context
 
-    def case_of(
+    def context_by_ids(
         self,
         customer_id: str,
         fulfillment_id: str,
         hashed_licence: str,
         new: Fulfillment | None = None,
-    ) -> Case | None:
+    ) -> FulfillmentContext | None:
         wanted = (
             table_keys.fulfillment(customer_id, fulfillment_id),
             table_keys.hashed_licence(customer_id, hashed_licence),
@@ -67,23 +69,26 @@ class FulfillmentStore:
         stored, licence, order = map(self.table.get_many(wanted).get, wanted)
         if not (fulfillment := Fulfillment.model_validate(stored) if stored else new):
             return None
-        return Case(
+        return FulfillmentContext(
             fulfillment,
             Licence.model_validate(licence or {}),
             Order.model_validate(order) if order else None,
         )
 
+    def reread(self, context: FulfillmentContext) -> FulfillmentContext:
+        return self.context(context.job)
+
     def save(
         self,
-        before: Case,
-        after: Case,
+        before: FulfillmentContext,
+        after: FulfillmentContext,
         attempt: Attempt | None = None,
         *,
         insist_until: float = 0,
         along: Sequence[Put] = (),
-    ) -> Case:
+    ) -> FulfillmentContext:
         """All of it or none. Raises `Stale` if the fulfillment or its licence has changed since."""
-        fulfillment = after.fulfillment
+        fulfillment = after.job
         if fulfillment.overflows:  # The smallest values stay in the item too, for lists.
             fulfillment = fulfillment.but(extracted=smallest_that_fit(fulfillment.extracted))
         puts: list[Put] = []
@@ -93,9 +98,7 @@ class FulfillmentStore:
             puts.append(Put(key, attempt.as_json() | expires))
         # Written again when a wait ends too, which has the package's other waiters looked at.
         if attempt or fulfillment.status.final:
-            waiting = (
-                f for f in (fulfillment, before.fulfillment) if f.draw and not f.status.final
-            )
+            waiting = (f for f in (fulfillment, before.job) if f.draw and not f.status.final)
             puts += (_put_waiter(f, attempts=fulfillment.attempts) for f in islice(waiting, 1))
         if after.order and after.order is not before.order:
             puts.append(put_order(after.order))
@@ -104,7 +107,7 @@ class FulfillmentStore:
         revision = self.table.write(*puts, *along, insist_until=insist_until)
         return replace(
             after,
-            fulfillment=fulfillment.but(revision=revision),
+            job=fulfillment.but(revision=revision),
             licence=after.licence.but(revision=revision),
         )
 

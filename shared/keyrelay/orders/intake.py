@@ -8,7 +8,7 @@ from keyrelay.basics.model import now
 from keyrelay.basics.paging import Page, PageRequest
 from keyrelay.jobs.job import Status
 from keyrelay.orders.fulfillment import Fulfillment, Line
-from keyrelay.orders.fulfillments import Ledger
+from keyrelay.orders.fulfillments import Fulfillments
 from keyrelay.orders.message import FulfillmentMessage, unwrap
 from keyrelay.orders.slips import differences, slips
 from keyrelay.runtime import batches
@@ -29,32 +29,34 @@ class Selection:
 
 @dataclass(frozen=True)
 class Intake:
-    ledger: Ledger
+    fulfillments: Fulfillments
 
     def submit(self, customer_id: str, text: str) -> tuple[Fulfillment, list[Problem]]:
         """The fulfillment, with a warning for each part of the message that is ignored."""
         given = unwrap(text)
         document = given | {"customerId": customer_id} if isinstance(given, dict) else given
         message = FulfillmentMessage.parse(exactjson.dumps(document), document)
-        fulfillment = self.ledger.accept(Fulfillment.accept(message, now()))
+        fulfillment = self.fulfillments.accept(Fulfillment.accept(message, now()))
         warnings = slips(document) + differences(message.text, fulfillment)
         if exactjson.as_text(given.get("customerId")) not in ("", customer_id):
             warnings.append(Problem("is ignored, as the token is another customer's", "customerId"))
         return fulfillment, warnings
 
     def page(self, customer_id: str, selection: Selection, request: PageRequest) -> Page[Line]:
-        return self.ledger.store.page(customer_id, selection.status, request).only(selection.has)
+        return self.fulfillments.store.page(customer_id, selection.status, request).only(
+            selection.has
+        )
 
     def replay(
         self, customer_id: str, fulfillment_id: str, integration_id: str | None = None
     ) -> Fulfillment:
-        change = self.ledger.change(
-            self.ledger.case(customer_id, fulfillment_id),
-            lambda case, now: case.unless_stopped(case.fulfillment, now).replayed(
+        change = self.fulfillments.change(
+            self.fulfillments.context(customer_id, fulfillment_id),
+            lambda context, now: context.unless_stopped(context.job, now).replayed(
                 now, integration_id
             ),
         )
-        return change.case.fulfillment
+        return change.context.job
 
     def replay_all(
         self, customer_id: str, selection: Selection, after: str | None

@@ -57,7 +57,7 @@ class DeadLetter(Model):
 
 
 @dataclass(frozen=True)
-class Invalid:
+class InvalidMessage:
     letter: DeadLetter
 
     @classmethod
@@ -66,7 +66,7 @@ class Invalid:
         return cls(DeadLetter(reason=error, original_message=original))
 
 
-Message = FulfillmentMessage | Wake | DeadLetter | Invalid
+Message = FulfillmentMessage | Wake | DeadLetter | InvalidMessage
 
 
 def read_message(body: str) -> Message:
@@ -74,9 +74,9 @@ def read_message(body: str) -> Message:
     try:
         message = _parse(body := whole_characters(body))
     except InvalidInput as error:
-        return Invalid.because(str(error), body)
+        return InvalidMessage.because(str(error), body)
     if isinstance(message, DeadLetter) and not message.fulfillment_id:
-        return Invalid(message) if message.part else read_message(message.original_message)
+        return InvalidMessage(message) if message.part else read_message(message.original_message)
     return message
 
 

@@ -7,8 +7,8 @@ from itertools import chain
 from keyrelay.aws.table import Stale
 from keyrelay.basics.errors import InvalidInput, Unavailable
 from keyrelay.basics.model import now
-from keyrelay.jobs.outcome import Outcome
-from keyrelay.orders.context import Case
+from keyrelay.jobs.outcome import Outcome, Report
+from keyrelay.orders.context import FulfillmentContext
 from keyrelay.orders.draws import Draw, DrawOutcome
 from keyrelay.outbound.exchange import Cause, Failure
 from keyrelay.packages.package import Package
@@ -24,10 +24,12 @@ class Dispenser:
     packages: PackageStore
     reservations: Reservations
 
-    def dispense(self, case: Case, package_id: str, *, finish_by: float) -> Outcome:
-        line = case.fulfillment
+    def dispense(
+        self, context: FulfillmentContext, package_id: str, *, finish_by: float
+    ) -> Outcome:
+        line = context.job
         if line.operation == "cancel":
-            self._revoke(case, finish_by)
+            self._revoke(context, finish_by)
             return Outcome()
         if not (package := self.packages.get(PackageRef(line.customer_id, package_id))):
             return Outcome.failed(
@@ -35,39 +37,39 @@ class Dispenser:
             )
         keeps = line.operation != "create" and package.settings.keep_keys_on_renewal
         try:
-            if keeps and (kept := self._current_keys(case)):
+            if keeps and (kept := self._current_keys(context)):
                 return Outcome(package.settings.deliverables(kept))
-            return self._draw(case, package, line.request({}).quantity, finish_by)
+            return self._draw(context, package, line.request({}).quantity, finish_by)
         except InvalidInput as error:
             self.reservations.release(line)
             return Outcome.failed(Cause.RENDER_FAILED, f'the key package "{package_id}": {error}')
 
-    def _draw(self, case: Case, package: Package, quantity: int, finish_by: float) -> Outcome:
+    def _draw(
+        self, context: FulfillmentContext, package: Package, quantity: int, finish_by: float
+    ) -> Outcome:
         if not 1 <= quantity <= MAX_QUANTITY:
             return Outcome.failed(
                 Cause.INVALID_QUANTITY, f"the quantity must be 1 to {MAX_QUANTITY:,}"
             )
         draw = Draw(package_id=package.id, quantity=quantity)
-        keys = self.reservations.reserve(
-            case.fulfillment, package.ref, quantity, finish_by=finish_by
-        )
+        keys = self.reservations.reserve(context.job, package.ref, quantity, finish_by=finish_by)
         if keys is None:
             shortage = f"fewer than {quantity:,} keys" if quantity > 1 else "no key"
             message = f'the key package "{package.id}" has {shortage} left'
             return DrawOutcome(failure=Failure(Cause.LICENSE_POOL_EXHAUSTED, message), draw=draw)
         return DrawOutcome(package.settings.deliverables(keys), draw=draw)
 
-    def _current_keys(self, case: Case) -> list[str]:
+    def _current_keys(self, context: FulfillmentContext) -> list[str]:
         """The last that it drew or, for a licence older than the stack, those in the request."""
-        for purchase in case.licence.purchases[-1:]:
-            lots = self.reservations.stock.lots(case.fulfillment.customer_id, purchase[-1])
+        for purchase in context.licence.purchases[-1:]:
+            lots = self.reservations.stock.lots(context.job.customer_id, purchase[-1])
             return [value for lot in lots for value in lot.values]
-        own = case.fulfillment.request({}).fields.get("additionalData", {})
+        own = context.job.request({}).fields.get("additionalData", {})
         return list(own.get("ActivationCode") or own.get("activationCode") or ())
 
-    def _revoke(self, case: Case, finish_by: float) -> None:
-        stock, customer_id = self.reservations.stock, case.fulfillment.customer_id
-        draws = chain.from_iterable(case.licence.revoked_by(case.fulfillment))
+    def _revoke(self, context: FulfillmentContext, finish_by: float) -> None:
+        stock, customer_id = self.reservations.stock, context.job.customer_id
+        draws = chain.from_iterable(context.licence.revoked_by(context.job))
         lots = (lot for drawn in draws for lot in stock.lots(customer_id, drawn))
         for lot in (lot for lot in lots if not lot.revoked_at):
             if time.monotonic() > finish_by:
@@ -76,3 +78,18 @@ class Dispenser:
                 stock.revoke(customer_id, lot, now())
             except Stale:
                 continue  # Revoking is the only change that a delivered lot can have had.
+
+
+@dataclass(frozen=True)
+class DrawTask:
+    """The engine's task for a fulfillment that is served from a key package."""
+
+    dispenser: Dispenser
+    context: FulfillmentContext
+    package_id: str
+
+    def send(self, *, finish_by: float) -> Outcome:
+        return self.dispenser.dispense(self.context, self.package_id, finish_by=finish_by)
+
+    def judge(self, answer: Outcome) -> Report:
+        return Report(outcome=answer)

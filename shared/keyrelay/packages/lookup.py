@@ -15,7 +15,7 @@ from keyrelay.packages.stock_store import StockStore, position
 
 
 @dataclass(frozen=True)
-class Delivery:
+class DeliveredKey:
     key: IssuedKey
     line: Line
 
@@ -44,28 +44,28 @@ class Lookup:
     stock: StockStore
     fulfillments: FulfillmentStore
 
-    def in_package(self, ref: PackageRef, *, after: str | None = None) -> Iterator[Delivery]:
+    def in_package(self, ref: PackageRef, *, after: str | None = None) -> Iterator[DeliveredKey]:
         return self._delivered(ref.customer_id, now(), self.stock.issued(ref, after=after))
 
-    def in_order(self, order: Order, *, after: str | None) -> Iterator[Delivery]:
+    def in_order(self, order: Order, *, after: str | None) -> Iterator[DeliveredKey]:
         keys = (
             key for lot in self.stock.lots(order.customer_id, order.id) for key in lot.issued_keys()
         )
         later = (key for key in keys if position(key) > (after or ""))
         return self._delivered(order.customer_id, now(), sorted(later, key=position))
 
-    def of_key(self, customer_id: str, value: str) -> Iterator[Delivery]:
+    def of_key(self, customer_id: str, value: str) -> Iterator[DeliveredKey]:
         refs = (p.ref for p in every_item(lambda request: self.packages.page(customer_id, request)))
         for group in in_groups(refs):
             yield from self._delivered(customer_id, now(), self.stock.find(group, value))
 
     def _delivered(
         self, customer_id: str, as_of: datetime, keys: Iterable[IssuedKey]
-    ) -> Iterator[Delivery]:
+    ) -> Iterator[DeliveredKey]:
         """`as_of` is before the keys were read. A line that ended later may have changed them."""
         for group in in_groups(keys):
             lines = self.fulfillments.lines(customer_id, {key.fulfillment_id for key in group})
             for key in group:
                 line = lines[key.fulfillment_id]
                 if line.drew_from(key.package_id) and line.updated_at <= as_of:
-                    yield Delivery(key, line)
+                    yield DeliveredKey(key, line)

@@ -9,6 +9,7 @@ from typing import Any, ParamSpec, TypeVar
 from aws_lambda_powertools.utilities.batch import BatchProcessor, EventType
 from aws_lambda_powertools.utilities.batch.types import PartialItemFailureResponse
 from aws_lambda_powertools.utilities.data_classes.sqs_event import SQSRecord
+from aws_lambda_powertools.utilities.typing import LambdaContext
 
 from keyrelay.basics.errors import Conflict
 from keyrelay.basics.paging import Page, PageRequest
@@ -23,6 +24,11 @@ THREADS = 16
 
 _BULK_SECONDS = 10
 _THREADS = ThreadPoolExecutor(THREADS, thread_name_prefix="batch")
+
+
+def deadline_of(context: LambdaContext) -> float:
+    """Return the time at which Lambda stops the function, on the monotonic clock."""
+    return time.monotonic() + context.get_remaining_time_in_millis() / 1000
 
 
 def start(work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> Future[T]:

@@ -15,10 +15,10 @@ from keyrelay.integrations.calls.request import OperationRequest
 from keyrelay.jobs.job import Status
 from keyrelay.orders import ids
 from keyrelay.orders.fulfillment import Fulfillment
-from keyrelay.orders.fulfillments import Ledger
+from keyrelay.orders.fulfillments import Fulfillments
 from keyrelay.orders.message import FulfillmentMessage, Heading, check_size
 from keyrelay.orders.order_store import OrderStore
-from keyrelay.orders.queue_messages import Invalid
+from keyrelay.orders.queue_messages import InvalidMessage
 from keyrelay.runtime.logs import logger
 from keyrelay.runtime.metrics import Metric, Metrics
 from keyrelay.sources import noventiq, purchasely
@@ -38,7 +38,7 @@ _SHOPS: dict[SourceType, Shop] = {"noventiq": noventiq, "purchasely": purchasely
 @dataclass(frozen=True, kw_only=True)
 class Receiver:
     vault: Vault[SourceRecord]
-    ledger: Ledger
+    fulfillments: Fulfillments
     orders: OrderStore
     dead_letter_queue: Queue
     metrics: Metrics
@@ -79,7 +79,7 @@ class Receiver:
 
     def _apply(self, record: SourceRecord, event: Event[Any]) -> Fulfillment | Ignored:
         """What is remembered and the fulfillment are one write, so neither can be lost alone."""
-        table, customer_id = self.ledger.store.table, record.customer_id
+        table, customer_id = self.fulfillments.store.table, record.customer_id
         key = purchase_key(customer_id, record.source.type, event.purchase_id)
 
         def is_canceled(order_id: str) -> bool:
@@ -91,7 +91,7 @@ class Receiver:
             after, verdict = event.apply(known, is_canceled)
             puts = [Put.of(key, after)] * (after != known)
             if isinstance(verdict, Instruction):
-                return self.ledger.accept_with(self._fulfillment(record, verdict), puts)
+                return self.fulfillments.accept_with(self._fulfillment(record, verdict), puts)
             if puts:
                 table.write(*puts)
             return verdict
@@ -123,7 +123,7 @@ class Receiver:
             earlier_id = ids.fulfillment_id(
                 record.customer_id, request.but(operation=step.operation, checkout=checkout)
             )
-            earlier = self.ledger.store.get(record.customer_id, earlier_id)
+            earlier = self.fulfillments.store.get(record.customer_id, earlier_id)
             is_mapped = earlier and earlier.unmapped is None
             if earlier and is_mapped and (step.operation == "create" or earlier.status in _SENT):
                 return earlier.integration_id
@@ -137,7 +137,7 @@ class Receiver:
             "webhook": webhook.body.decode(errors="replace"),
         }
         reason = f'a webhook for the source "{record.id}" cannot be used: {why}'
-        for part in Invalid.because(reason, exactjson.dumps(wrapped)).letter.in_parts():
+        for part in InvalidMessage.because(reason, exactjson.dumps(wrapped)).letter.in_parts():
             self.dead_letter_queue.send(part)
         logger.warning("invalid webhook", extra=_ids(record))
         self.metrics.emit({Metric.INVALID_MESSAGES: 1, Metric.PERMANENT_ERRORS: 1})

@@ -3,7 +3,7 @@
 import pytest
 
 from keyrelay.aws import backoff
-from keyrelay.dispatch.dispatcher import MAX_INTERRUPTIONS
+from keyrelay.jobs.engine import MAX_INTERRUPTIONS
 from tests.support.aws import Crash, aws_error
 from tests.support.data import SIGNED, message
 from tests.support.partner import Answer, licence

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from keyrelay.basics.model import now
 from keyrelay.orders.fulfillment import Fulfillment
 from keyrelay.orders.message import FulfillmentMessage
-from keyrelay.orders.queue_messages import Invalid, read_message
+from keyrelay.orders.queue_messages import InvalidMessage, read_message
 from tests.support.data import merged, message
 
 KEYS = st.sampled_from(
@@ -50,5 +50,5 @@ def test_a_body_is_a_fulfillment_or_a_dead_letter_with_a_reason(body):
     if isinstance(read, FulfillmentMessage):
         assert Fulfillment.accept(read, now()).request({}).order_id == read.request.order_id
     else:
-        assert isinstance(read, Invalid)
+        assert isinstance(read, InvalidMessage)
         assert json.loads(read.letter.model_dump_json())["reason"]["message"]

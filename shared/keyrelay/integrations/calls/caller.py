@@ -1,4 +1,4 @@
-"""One attempt at a partner: fetch the secrets, build the call, send it and judge the reply."""
+"""Prepare one attempt at a partner: fetch the secrets, and build the call."""
 
 from dataclasses import dataclass
 
@@ -9,9 +9,9 @@ from keyrelay.integrations.calls.reply import judge
 from keyrelay.integrations.calls.request import OperationRequest
 from keyrelay.integrations.model import require_partner
 from keyrelay.integrations.record import IntegrationRecord
-from keyrelay.jobs.http_task import send
-from keyrelay.jobs.large_replies import Turn
-from keyrelay.jobs.outcome import Outcome, Report
+from keyrelay.jobs.http_task import HttpTask
+from keyrelay.jobs.large_replies import LargeReplyLock
+from keyrelay.jobs.outcome import Outcome
 from keyrelay.outbound.client import Client
 from keyrelay.outbound.exchange import Call, CallFailed, Cause, Reply
 from keyrelay.outbound.redaction import Redactor
@@ -25,36 +25,27 @@ class Caller:
     vault: Vault[IntegrationRecord]
     client: Client
 
-    def call(
+    def prepare(
         self,
         record: IntegrationRecord,
         request: OperationRequest,
         *,
         idempotency_key: str,
-        finish_by: float,
-        turn: Turn,
-    ) -> Report:
-        """Raises only for a fault of our own, and then before anything was sent."""
+        large_reply_lock: LargeReplyLock,
+    ) -> HttpTask:
+        """Raise `CallFailed` if the integration cannot make this call."""
         redactor = Redactor()
-        try:
-            plan, call = self._build(record, request, idempotency_key, redactor)
-            destination = credentials.destination(
-                self.vault, record, require_partner(record.integration)
-            )
-        except CallFailed as error:
-            return Report(outcome=Outcome(failure=error.failure))
+        plan, call = self._build(record, request, idempotency_key, redactor)
+        destination = credentials.destination(
+            self.vault, record, require_partner(record.integration)
+        )
 
         def read(reply: Reply) -> Outcome:
-            turn.take_for(len(reply.body))
+            large_reply_lock.take_if_large(len(reply.body))
             return judge(reply, plan.extractors)
 
-        return send(
-            self.client,
-            call,
-            destination,
-            judge=read,
-            redactor=redactor,
-            finish_by=finish_by,
+        return HttpTask(
+            client=self.client, call=call, destination=destination, redactor=redactor, read=read
         )
 
     def _build(

@@ -6,24 +6,22 @@ from contextlib import suppress
 from dataclasses import dataclass
 from uuid import uuid4
 
-from keyrelay.aws.queues import Queue
-from keyrelay.aws.table import Stale, retry_stale
-from keyrelay.basics.errors import Conflict, NotFound, Unavailable
+from keyrelay.aws.table import Stale
+from keyrelay.basics.errors import Conflict, NotFound
 from keyrelay.basics.model import now
-from keyrelay.jobs.attempt import Attempt
+from keyrelay.jobs.changes import Jobs
+from keyrelay.jobs.context import JobContext
 from keyrelay.jobs.job import Status
 from keyrelay.notifications.delivery import Delivery
 from keyrelay.notifications.delivery_store import DeliveryStore
 from keyrelay.notifications.endpoint import EndpointRecord
 from keyrelay.notifications.notification import TEST, Notification
 from keyrelay.runtime import batches
-from keyrelay.runtime.logs import log_fault
 
 
 @dataclass(frozen=True)
-class Outbox:
+class Deliveries(Jobs[JobContext[Delivery]]):
     store: DeliveryStore
-    queue: Queue
 
     def publish(self, notification: Notification, to: Iterable[EndpointRecord]) -> list[Delivery]:
         """To those of the endpoints that want it. A repeat adds only what is missing."""
@@ -37,7 +35,8 @@ class Outbox:
             to.customer_id, TEST, object_id=to.id, at=now(), occurrence=uuid4().hex
         )
         [delivery] = Delivery.all_of(notification, to, now())
-        return self.save(delivery)
+        self._add(delivery)
+        return delivery
 
     def find(self, customer_id: str, delivery_id: str) -> Delivery:
         well_formed = re.fullmatch("[0-9a-f]{32}", delivery_id)
@@ -46,12 +45,8 @@ class Outbox:
         return delivery
 
     def replay(self, customer_id: str, delivery_id: str) -> Delivery:
-        def replay() -> Delivery:
-            delivery = self.find(customer_id, delivery_id)
-            replayed = delivery.replayed(now())
-            return delivery if replayed is delivery else self.save(replayed)
-
-        return retry_stale(replay, or_else="the delivery kept changing during the replay")
+        context = JobContext(self.find(customer_id, delivery_id))
+        return self.change(context, lambda stored, now: stored.job.replayed(now)).context.job
 
     def replay_all(
         self, to: EndpointRecord, status: Status, after: str | None
@@ -65,18 +60,7 @@ class Outbox:
             after=after,
         )
 
-    def save(
-        self, delivery: Delivery, attempt: Attempt | None = None, *, insist_until: float = 0
-    ) -> Delivery:
-        """It is on the due index, so the sweeper makes up for a wake that is not sent."""
-        saved = self.store.save(delivery, attempt, insist_until=insist_until)
-        try:
-            if (delay := saved.queue_delay) is not None:
-                self.queue.send(saved.wake(), delay_seconds=delay.total_seconds())
-        except Unavailable as error:
-            log_fault("left to the sweeper", error, delivery_id=saved.id)
-        return saved
-
     def _add(self, delivery: Delivery) -> None:
-        with suppress(Stale):
-            self.save(delivery)
+        new = JobContext(delivery)
+        with suppress(Stale):  # It exists already.
+            self.wake(new, self.store.save(new, new))

@@ -1,0 +1,41 @@
+"""What a kind of job gives the engine: how to make one attempt, and what follows from it."""
+
+from abc import ABC, abstractmethod
+from datetime import datetime
+from typing import Any, Generic, Protocol, TypeVar
+
+from keyrelay.jobs.attempt import Attempt
+from keyrelay.jobs.context import C, J
+from keyrelay.jobs.outcome import Report
+
+Answer = TypeVar("Answer")
+
+
+class Task(Protocol[Answer]):
+    """One attempt that is ready to go, such as a call or a draw of keys."""
+
+    def send(self, *, finish_by: float) -> Answer:
+        """Do it. Only a fault of our own raises, and then nobody outside has been reached."""
+
+    def judge(self, answer: Answer) -> Report:
+        """Say what the answer means, in a form that is safe to store."""
+
+
+class Step(ABC, Generic[C, J]):
+    """A step serves one run of the engine, so it may keep what it reads for its later methods."""
+
+    def admit(self, claimed: J, now: datetime) -> J:
+        """Return the claim as it is, or another state that puts the job off or ends it."""
+        return claimed
+
+    @abstractmethod
+    def build(self, context: C) -> Task[Any]:
+        """Prepare the attempt. Raise `CallFailed` if it fails before anything can be sent."""
+
+    @abstractmethod
+    def settle(self, claimed: J, report: Report, *, insist_until: float) -> J:
+        """Return the job's state after the attempt, which says whether and when it is retried."""
+
+    @abstractmethod
+    def recorded(self, claimed: J, stored: J, attempt: Attempt, report: Report) -> None:
+        """Log and count the attempt, now that it is stored."""

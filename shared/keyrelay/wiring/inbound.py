@@ -1,0 +1,38 @@
+"""The inbound function: the route for sources' webhooks."""
+
+from keyrelay.api import inbound
+from keyrelay.api.base import Routes
+from keyrelay.aws.clients import Clients
+from keyrelay.aws.queues import Queue
+from keyrelay.aws.secrets import Secrets
+from keyrelay.aws.table import Table
+from keyrelay.orders.fulfillment_store import FulfillmentStore
+from keyrelay.orders.fulfillments import Fulfillments
+from keyrelay.orders.order_store import OrderStore
+from keyrelay.runtime.metrics import Metrics
+from keyrelay.runtime.settings import Settings
+from keyrelay.sources.receiver import Receiver
+from keyrelay.sources.store import SourceStore
+from keyrelay.vault.vault import Vault
+
+
+class InboundSettings(Settings):
+    queue_url: str
+    dead_letter_queue_url: str
+
+
+def wire() -> Routes:
+    settings = InboundSettings.from_environment()
+    clients = Clients()
+    table = Table(clients, settings.table_name)
+    receiver = Receiver(
+        vault=Vault(SourceStore(table), Secrets(clients)),
+        fulfillments=Fulfillments(FulfillmentStore(table), Queue(clients, settings.queue_url)),
+        orders=OrderStore(table),
+        dead_letter_queue=Queue(clients, settings.dead_letter_queue_url),
+        metrics=Metrics(settings.stack_name),
+    )
+
+    routes = Routes()
+    inbound.add_routes(routes, receiver)
+    return routes
