@@ -4,18 +4,23 @@ PYTHON ?= python3
 BIN := .venv/bin
 PINS := infra/requirements
 INSTALL := -m pip install --quiet --disable-pip-version-check
+SIDE_BY_SIDE := --numprocesses auto --maxprocesses 8 --dist worksteal
 WITH_PYTHON313 = PATH="$(CURDIR)/.tools/runtime/bin:$$PATH"
 
 export AWS_EC2_METADATA_DISABLED := true
 export SAM_CLI_TELEMETRY := 0
 
-.PHONY: demo test chaos bench load lint format schemas e2e install pins clean
+.PHONY: demo test simulations chaos bench load lint format schemas e2e install pins clean
 
 demo: install
 	$(BIN)/keyrelay demo
 
 test: install
-	$(BIN)/pytest
+	$(BIN)/pytest $(SIDE_BY_SIDE)
+
+# The simulations that are too long for `make test`.
+simulations: install
+	$(BIN)/pytest $(SIDE_BY_SIDE) tests/chaos --ignore tests/chaos/test_quick_simulation.py
 
 # The fault simulation at full length. SEED picks another run.
 SEED ?= 1

@@ -5,6 +5,7 @@ from hypothesis import settings
 
 from keyrelay.local.emulator import sign_out_of_aws
 from tests.support.partner import Partner
+from tests.support.unused_grants import UnusedGrants
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
@@ -12,6 +13,13 @@ settings.load_profile("seeded")
 # Whatever the machine is signed in to, the tests are not.
 sign_out_of_aws()
 os.environ["SAM_CLI_TELEMETRY"] = "0"
+# Without bytecode, each of the many child processes would compile the library anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
+
+def pytest_configure(config):
+    if not hasattr(config, "workerinput"):
+        config.pluginmanager.register(UnusedGrants())
 
 
 @pytest.fixture

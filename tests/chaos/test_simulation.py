@@ -1,7 +1,7 @@
-"""The quick form of the fault simulation, and proof that it can fail."""
+"""The fault simulation with a kill at every point, and proof that it can fail."""
 
 import itertools
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import pytest
 
@@ -15,19 +15,7 @@ from keyrelay.packages import stock_store
 from keyrelay.packages.reservations import Reservations
 from tests.chaos.shop import Shop
 from tests.chaos.simulation import simulate
-from tests.chaos.world import Faults, World
-
-
-def test_no_promise_breaks_under_every_kind_of_fault():
-    shop = simulate(400, seed=1)
-    assert shop.audit() == []
-    assert set(shop.world.happened) == {fault.name for fault in fields(Faults)}
-    assert set(shop.referee.holds) == {"RATE_LIMIT", "CIRCUIT_BREAKER"}
-
-
-def test_a_seed_decides_the_whole_run():
-    first, second = (simulate(30, seed=2).world for _ in range(2))
-    assert (first.points, first.referee.calls) == (second.points, second.referee.calls)
+from tests.chaos.world import World
 
 
 def killed_once(scenario, point):

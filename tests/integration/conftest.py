@@ -11,11 +11,12 @@ import time_machine
 from botocore.client import BaseClient
 from botocore.validate import validate_parameters
 
-from keyrelay.local.emulator import emulator
+from keyrelay.local.emulator import moto_app
 from keyrelay.local.gateway import Gateway
 from keyrelay.local.server import serve
 from keyrelay.runtime.logs import logger
 from tests.support.aws import AwsCalls
+from tests.support.fast_moto import without_alias_search, without_sockets
 from tests.support.partner import Answer, Partner
 from tests.support.processes import KEYRELAY, run
 from tests.support.roles import Roles
@@ -24,7 +25,7 @@ from tests.support.stack import Stack
 
 @pytest.fixture(scope="session")
 def endpoint():
-    with emulator() as url:
+    with serve(app := moto_app()) as url, without_sockets(url, app), without_alias_search():
         yield url
 
 
@@ -75,15 +76,10 @@ def cli(stack, api, tmp_path):
         yield command
 
 
-@pytest.fixture(scope="session")
-def roles():
-    return Roles()
-
-
 @pytest.fixture(autouse=True)
-def aws(monkeypatch, roles):
+def aws(monkeypatch, request):
     """Every test holds every AWS call of a function against its role and the service's model."""
-    calls, real = AwsCalls(), BaseClient._make_api_call
+    calls, roles, real = AwsCalls(), Roles(), BaseClient._make_api_call
 
     def make_api_call(client, operation, parameters):
         validate_parameters(
@@ -94,12 +90,9 @@ def aws(monkeypatch, roles):
 
     monkeypatch.setattr(BaseClient, "_make_api_call", make_api_call)
     yield calls
+    used = [[function, *grant] for function, grants in roles.used.items() for grant in grants]
+    request.node.user_properties.append(("grants", used))
     assert roles.take_denied() == []
-
-
-def pytest_collection_modifyitems(items):
-    """The check for unused permissions needs the calls of all the other tests."""
-    items.sort(key=lambda item: item.path.name == "test_roles.py")
 
 
 class Logs(io.StringIO):

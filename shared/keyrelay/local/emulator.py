@@ -2,8 +2,8 @@
 
 import json
 import os
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from threading import Lock
 from typing import Any
 
@@ -11,7 +11,6 @@ from moto.moto_server.werkzeug_app import DomainDispatcherApplication, create_ba
 
 from keyrelay.aws.clients import Clients
 from keyrelay.local.blueprint import REGION, Blueprint
-from keyrelay.local.server import serve
 from keyrelay.local.transactions import speed_up_transactions
 
 _TABLE_PROPERTIES = ("AttributeDefinitions", "BillingMode", "GlobalSecondaryIndexes", "KeySchema")
@@ -34,9 +33,8 @@ def sign_out_of_aws() -> None:
     os.environ.update(NO_ACCOUNT)
 
 
-@contextmanager
-def emulator() -> Iterator[str]:
-    """Yields the endpoint's URL."""
+def moto_app() -> Callable[..., Iterable[bytes]]:
+    """Return moto as a WSGI application that stands in for every AWS service."""
     speed_up_transactions()
     moto = DomainDispatcherApplication(create_backend_app)
     lock = Lock()
@@ -47,8 +45,7 @@ def emulator() -> Iterator[str]:
         with nullcontext() if may_wait else lock:
             return list(moto(environ, start_response))
 
-    with serve(one_at_a_time) as endpoint:
-        yield endpoint
+    return one_at_a_time
 
 
 def create_resources(blueprint: Blueprint, clients: Clients) -> None:

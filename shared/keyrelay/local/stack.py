@@ -11,7 +11,7 @@ from keyrelay.aws.clients import AwsError, Clients, aws_errors
 from keyrelay.aws.table import Table
 from keyrelay.basics.errors import Unavailable
 from keyrelay.local.blueprint import REGION, Blueprint, read_template
-from keyrelay.local.emulator import create_resources, emulator, sign_out_of_aws
+from keyrelay.local.emulator import create_resources, moto_app, sign_out_of_aws
 from keyrelay.local.gateway import Gateway
 from keyrelay.local.lambdas import FunctionError, Invoke, Lambdas
 from keyrelay.local.server import serve
@@ -55,7 +55,7 @@ def local_stack(
     """The functions' logs go to `logs`, a real file, or else to standard error."""
     sign_out_of_aws()
     with ExitStack() as running:
-        endpoint = running.enter_context(emulator())
+        endpoint = running.enter_context(serve(moto_app()))
         blueprint = local_blueprint(endpoint, parameters or {})
         lambdas = running.enter_context(closing(Lambdas(blueprint.functions(), logs=logs)))
         api_url = running.enter_context(serve(Gateway(blueprint, lambdas.invoke), port=port))
