@@ -9,11 +9,11 @@ from keyrelay.aws.keys import Key
 from keyrelay.basics.model import Stored
 
 ABSENT = ""
-"""As a revision: there must be no such item."""
+"""The revision to expect when the item must not exist yet."""
 
 
 def expiry(moment: datetime) -> dict[str, int]:
-    """The attribute by which DynamoDB deletes an item, some days after that moment at most."""
+    """Return the attribute that has DynamoDB delete an item, within days after that moment."""
     return {"expiresAt": int(moment.timestamp())}
 
 
@@ -22,10 +22,11 @@ class Put:
     key: Key
     attributes: Mapping[str, Any]
     replaces: str | None = None
-    """The revision that must be there, or None for any."""
+    """The revision that the stored item must have, or None to overwrite any."""
 
     @classmethod
     def of(cls, key: Key, record: Stored, *indexes: Mapping[str, Any]) -> Self:
+        """Return a put of the record and its index attributes, conditional on its revision."""
         attributes = record.as_json()
         for index in indexes:
             attributes |= index
@@ -40,7 +41,7 @@ class Delete:
 
 @dataclass(frozen=True)
 class Check:
-    """Changes nothing, but fails the write unless the item is at this revision."""
+    """A condition that changes nothing, but fails the write unless the item has this revision."""
 
     key: Key
     replaces: str
@@ -48,7 +49,7 @@ class Check:
 
 @dataclass(frozen=True)
 class Add:
-    """Adds to an item's counters, and sets its labels. The item has no revision."""
+    """An update that adds to an item's counters and sets its labels. The item has no revision."""
 
     key: Key
     amounts: Mapping[str, int]

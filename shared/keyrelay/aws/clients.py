@@ -30,7 +30,8 @@ _CONFIG = Config(
     retries={"mode": "standard", "total_max_attempts": 3},
     max_pool_connections=16,
     tcp_keepalive=True,
-    # It is a fifth of a fulfillment's CPU, and AWS validates too. The tests do it for every call.
+    # Validation costs a fifth of a fulfillment's CPU, and AWS validates too. The tests still
+    # validate every call.
     parameter_validation=False,
 )
 
@@ -42,7 +43,10 @@ class AwsError(Unavailable):
 
 
 class Clients:
-    """Ask for each client at cold start: they can be shared by threads, but not made by them."""
+    """The boto3 clients, each created on first use.
+
+    Ask for each one at cold start: threads can share a client, but cannot safely create one.
+    """
 
     def __init__(self, session: boto3.Session | None = None, **options: Any) -> None:
         self._session = session or boto3.Session()
@@ -61,37 +65,43 @@ class Clients:
 
     @cached_property
     def dynamodb(self) -> "DynamoDBClient":
-        return self._sharing_roots(self._session.client("dynamodb", **self._options))
+        return self._with_shared_tls(self._session.client("dynamodb", **self._options))
 
     @cached_property
     def dynamodbstreams(self) -> "DynamoDBStreamsClient":
-        return self._sharing_roots(self._session.client("dynamodbstreams", **self._options))
+        return self._with_shared_tls(self._session.client("dynamodbstreams", **self._options))
 
     @cached_property
     def events(self) -> "EventBridgeClient":
-        return self._sharing_roots(self._session.client("events", **self._options))
+        return self._with_shared_tls(self._session.client("events", **self._options))
 
     @cached_property
     def sqs(self) -> "SQSClient":
-        return self._sharing_roots(self._session.client("sqs", **self._options))
+        return self._with_shared_tls(self._session.client("sqs", **self._options))
 
     @cached_property
     def secretsmanager(self) -> "SecretsManagerClient":
-        return self._sharing_roots(self._session.client("secretsmanager", **self._options))
+        return self._with_shared_tls(self._session.client("secretsmanager", **self._options))
 
     @cached_property
     def cloudformation(self) -> "CloudFormationClient":
-        return self._sharing_roots(self._session.client("cloudformation", **self._options))
+        return self._with_shared_tls(self._session.client("cloudformation", **self._options))
 
-    def _sharing_roots(self, client: Client) -> Client:
-        """botocore has no setting for its TLS context, so this reaches into its pool manager."""
+    def _with_shared_tls(self, client: Client) -> Client:
+        """Give the client the shared TLS context.
+
+        Because botocore has no setting for that, this method reaches into its pool manager.
+        """
         pools = client._endpoint.http_session._manager  # type: ignore[attr-defined]
         pools.connection_pool_kw["ssl_context"] = self._tls
         return client
 
 
 def _context_that_loads_roots_once() -> ssl.SSLContext:
-    """botocore's own context. As it is, each new connection would parse the CA bundle again."""
+    """Return botocore's TLS context, changed to parse each CA bundle only once.
+
+    Otherwise, every new connection would parse the bundle again.
+    """
     context: Any = create_urllib3_context()
     load = context.load_verify_locations
     loaded: SharedCache[tuple[object, ...], None] = SharedCache()
@@ -101,6 +111,7 @@ def _context_that_loads_roots_once() -> ssl.SSLContext:
 
 @contextmanager
 def aws_errors() -> Iterator[None]:
+    """Turn any botocore error in the block into `AwsError`."""
     try:
         yield
     except ClientError as error:

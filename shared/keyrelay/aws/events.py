@@ -24,6 +24,6 @@ class EventBus:
                     }
                 ]
             )
-        # A refused entry still answers 200.
+        # EventBridge answers 200 even when it refuses an entry.
         if reply.get("FailedEntryCount"):
             raise Unavailable(f"EventBridge refused: {reply['Entries'][0].get('ErrorCode')}")

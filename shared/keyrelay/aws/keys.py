@@ -5,13 +5,17 @@ from urllib.parse import unquote
 
 
 class Key(NamedTuple):
-    """The functions' roles in `template.yaml` are limited by the first part of `pk`."""
+    """An item's partition key and sort key.
+
+    The functions' roles in `template.yaml` grant access by the first part of `pk`.
+    """
 
     pk: str
     sk: str
 
 
 def join(*parts: str) -> str:
+    """Join the parts of a key with `#`, escaping any `#` or `%` inside a part."""
     return "#".join(part.replace("%", "%25").replace("#", "%23") for part in parts)
 
 

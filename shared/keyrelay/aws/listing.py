@@ -22,12 +22,16 @@ def position(created_at: datetime, item_id: str) -> str:
 
 
 def entry(list_name: str, created_at: datetime, item_id: str) -> Item:
-    """The attributes that put an item on a list."""
+    """Return the attributes that put an item on a list."""
     return {"listName": list_name, "listPosition": position(created_at, item_id)}
 
 
 def read(table: Table, names: Sequence[str], model: type[S], request: PageRequest) -> Page[S]:
-    """One page of these lists, merged. The index holds only keys, and can lag by a moment."""
+    """Return one page of the named lists, merged, newest first.
+
+    The index holds only keys, so the items are then read from the table. The index can lag by a
+    moment.
+    """
     condition = "listName = :name" + (" AND listPosition < :after" if request.after else "")
     after = {":after": request.after} if request.after else {}
     lists = (
@@ -40,8 +44,8 @@ def read(table: Table, names: Sequence[str], model: type[S], request: PageReques
         )
         for list_name in names
     )
-    at = itemgetter("listPosition")
-    entries = page_of(heapq.merge(*lists, key=at, reverse=True), request, at)
+    position_of = itemgetter("listPosition")
+    entries = page_of(heapq.merge(*lists, key=position_of, reverse=True), request, position_of)
     # An item that is moving between two lists can be on both.
     wanted = list(dict.fromkeys(map(key_of, entries.items)))
     found = table.get_many(wanted) if wanted else {}

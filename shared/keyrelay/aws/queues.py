@@ -11,8 +11,8 @@ from keyrelay.basics.names import is_name
 
 MAX_BATCH = 10
 
-# JSON allows these raw, and SQS does not.
-_REFUSED = re.compile("[\ufffe\uffff]")
+# JSON allows these characters unescaped, but SQS refuses them.
+_REFUSED_BY_SQS = re.compile("[\ufffe\uffff]")
 
 
 class Queue:
@@ -26,30 +26,36 @@ class Queue:
                 QueueUrl=self._url,
                 MessageBody=_body(message),
                 DelaySeconds=math.ceil(delay_seconds),
-                MessageGroupId=_group(message),
+                MessageGroupId=_group_id(message),
             )
 
     def send_batch(self, messages: Sequence[Model]) -> list[int]:
-        """The positions of those that SQS took: a batch can partly fail and still answer 200."""
+        """Send the messages, and return the positions of those that SQS accepted.
+
+        A batch can partly fail although SQS answers 200.
+        """
         if not messages:
             return []
         with aws_errors():
             reply = self._client.send_message_batch(
                 QueueUrl=self._url,
                 Entries=[
-                    {"Id": str(i), "MessageBody": _body(m), "MessageGroupId": _group(m)}
+                    {"Id": str(i), "MessageBody": _body(m), "MessageGroupId": _group_id(m)}
                     for i, m in enumerate(messages)
                 ],
             )
         return [int(entry["Id"]) for entry in reply.get("Successful", [])]
 
 
-def _group(message: Model) -> str:
-    """On a standard queue a group is a tenant, and SQS keeps one from crowding out the others."""
+def _group_id(message: Model) -> str:
+    """Return the message's group id, which stands for its customer.
+
+    On a standard queue, SQS keeps one group from crowding out the others.
+    """
     customer_id = getattr(message, "customer_id", None) or ""
     return customer_id if is_name(customer_id) else digest(customer_id, digits=32)
 
 
 def _body(message: Model) -> str:
     text = message.model_dump_json(exclude_none=True)
-    return _REFUSED.sub(lambda match: f"\\u{ord(match[0]):04x}", text)
+    return _REFUSED_BY_SQS.sub(lambda match: f"\\u{ord(match[0]):04x}", text)

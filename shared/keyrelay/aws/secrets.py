@@ -5,7 +5,7 @@ import json
 from keyrelay.aws.clients import AwsError, Clients, aws_errors
 from keyrelay.basics.shared_cache import SharedCache
 
-# The second is the answer for a secret that is marked for deletion.
+# InvalidRequestException is the answer for a secret that is marked for deletion.
 _GONE = ("ResourceNotFoundException", "InvalidRequestException")
 
 
@@ -16,7 +16,10 @@ class Secrets:
         self._values: SharedCache[str, str] = SharedCache(capacity=512)
 
     def create(self, path: str, value: str) -> str:
-        """Returns the secret's name. The value is wrapped, because a secret cannot be empty."""
+        """Create a secret and return its name.
+
+        The value is wrapped in JSON, because a secret cannot be empty.
+        """
         name = f"{self._prefix}/{path}"
         with aws_errors():
             self._client.create_secret(
@@ -25,7 +28,10 @@ class Secrets:
         return name
 
     def read(self, name: str) -> str | None:
-        """None when AWS says that there is no such secret. A throttle raises."""
+        """Return the secret's value, or None if AWS says that there is no such secret.
+
+        Any other error, such as a throttle, is raised.
+        """
         try:
             return self._values.get(name, lambda: self._fetch(name))
         except AwsError as error:

@@ -22,7 +22,7 @@ T = TypeVar("T")
 
 _LOST_CONDITION = "ConditionalCheckFailed"
 # botocore retries neither a conflict nor a transaction that was canceled by a throttle.
-_PASSING = ("TransactionConflict", "ThrottlingError", "ProvisionedThroughputExceeded")
+_TRANSIENT_ERRORS = ("TransactionConflict", "ThrottlingError", "ProvisionedThroughputExceeded")
 _TRIES = 6
 
 
@@ -31,7 +31,10 @@ class Stale(Exception):
 
 
 def retry_stale(read_and_write: Callable[[], T], *, tries: int = 8, or_else: str) -> T:
-    """Run it again whenever it loses a race. `or_else` is the fault once it has lost them all."""
+    """Call `read_and_write`, and call it again whenever it loses a race.
+
+    Once every try is lost, raise `Unavailable` with `or_else` as the message.
+    """
     for _ in backoff(tries=tries):
         with suppress(Stale):
             return read_and_write()
@@ -49,7 +52,10 @@ class Table:
         return model.model_validate(plain(found["Item"])) if "Item" in found else None
 
     def get_many(self, keys: Sequence[Key]) -> dict[Key, Item]:
-        """Those that exist, of 1 to 100 keys. Large items come in several rounds."""
+        """Read 1 to 100 keys, and return the items that exist.
+
+        Large items take several requests.
+        """
         found: dict[Key, Item] = {}
         unread = list(map(wire, keys))
         while unread:
@@ -58,7 +64,10 @@ class Table:
         return found
 
     def _get_some(self, keys: list[Any]) -> tuple[list[Item], list[Any]]:
-        """The items, and the keys that are left. Only a round that reads no key is a failed try."""
+        """Read a batch, and return its items and the keys that DynamoDB left unread.
+
+        Only a request that reads no key at all counts as a failed try.
+        """
         request: Any = {self.name: {"Keys": keys, "ConsistentRead": True}}
         for _ in backoff(tries=_TRIES):
             with aws_errors():
@@ -69,7 +78,7 @@ class Table:
         raise Unavailable("DynamoDB kept leaving keys unread")
 
     def under(self, prefix: Key, *, after: Key | None = None, **options: Any) -> Iterator[Item]:
-        """The items of a partition whose sort keys start alike, in order."""
+        """Yield, in order, the items of a partition whose sort keys start with `prefix.sk`."""
         start = {"ExclusiveStartKey": wire(after)} if after else {}
         return self.query(
             "pk = :pk AND begins_with(sk, :sk)",
@@ -80,7 +89,7 @@ class Table:
         )
 
     def delete_under(self, prefix: Key) -> list[Key]:
-        """Returns the keys of what it deleted, which includes what was written meanwhile."""
+        """Delete every item under the prefix, even one written meanwhile, and return their keys."""
         deleted: list[Key] = []
         while found := list(map(key_of, self.under(prefix, ProjectionExpression="pk, sk"))):
             for key in found:
@@ -89,7 +98,7 @@ class Table:
         return deleted
 
     def query(self, condition: str, values: Item, **options: Any) -> Iterator[Item]:
-        """Pages are fetched as they are needed."""
+        """Yield the items that match the key condition, fetching each page when it is needed."""
         while True:
             with aws_errors():
                 page = self._client.query(
@@ -104,26 +113,30 @@ class Table:
             options["ExclusiveStartKey"] = page["LastEvaluatedKey"]
 
     def write(self, *actions: Action, insist_until: float = 0) -> str:
-        """Do all or none, and return the new revision of what was put.
+        """Apply all of the actions or none, and return the new revision of the items put.
 
         A write of puts alone also succeeds on its own revision, so it is safe to repeat one whose
         answer was lost. Until `insist_until` on the monotonic clock, any failure is tried again.
         """
-        revision, repeatable = uuid4().hex, all(isinstance(action, Put) for action in actions)
+        revision = uuid4().hex
+        repeatable = all(isinstance(action, Put) for action in actions)
         requests = [self._request(action, revision, repeatable=repeatable) for action in actions]
-        for last in backoff(tries=_TRIES, or_until=insist_until):
+        for is_last in backoff(tries=_TRIES, or_until=insist_until):
             try:
                 self._send(requests)
                 break
             except AwsError as error:
-                if last or not (_failed_for(error, *_PASSING) or time.monotonic() < insist_until):
+                may_retry = (
+                    _failed_for(error, *_TRANSIENT_ERRORS) or time.monotonic() < insist_until
+                )
+                if is_last or not may_retry:
                     raise
         return revision
 
     def update(
         self, key: Key, change: str, condition: str, values: Item, *, returning: bool = False
     ) -> Item:
-        """For attributes that are no part of the record: its revision stays."""
+        """Update attributes that are not part of the item's record. The revision stays the same."""
         request = {
             "TableName": self.name,
             "Key": wire(key),
@@ -164,9 +177,11 @@ class Table:
 
 
 def _condition(replaces: str | None, *, or_revision: str | None) -> Item:
+    """Return the condition that the item is at the revision `replaces`, or at `or_revision`."""
     if replaces is None:
         return {}
-    revisions = {name: r for name, r in {":old": replaces, ":new": or_revision}.items() if r}
+    candidates = {":old": replaces, ":new": or_revision}
+    revisions = {name: revision for name, revision in candidates.items() if revision}
     clauses = ["attribute_not_exists(pk)"] if replaces == ABSENT else []
     clauses += (f"revision = {name}" for name in revisions)
     values = {"ExpressionAttributeValues": wire(revisions)} if revisions else {}
@@ -185,12 +200,14 @@ def _addition(add: Add) -> Item:
 
 
 def wire(values: Key | Mapping[str, Any]) -> Item:
+    """Convert a key or plain values to DynamoDB's typed attributes."""
     values = values._asdict() if isinstance(values, Key) else values
-    return {name: _typed(value) for name, value in values.items()}
+    return {name: _to_attribute(value) for name, value in values.items()}
 
 
 def plain(item: Mapping[str, Any]) -> Item:
-    values = {name: _plain(value) for name, value in item.items()}
+    """Convert DynamoDB's typed attributes to plain values. Refuse an item of a newer format."""
+    values = {name: _from_attribute(value) for name, value in item.items()}
     if values.get("format", FORMAT) > FORMAT:
         raise Unavailable("an item was written by a newer release of keyrelay")
     return values
@@ -200,8 +217,12 @@ def key_of(item: Item) -> Key:
     return Key(item["pk"], item["sk"])
 
 
-def _typed(value: Any) -> Item:
-    """Several times faster than boto3's, as we store no sets and only whole numbers."""
+def _to_attribute(value: Any) -> Item:
+    """Convert one value to a typed attribute.
+
+    This is several times faster than boto3's serializer, as we store no sets and only whole
+    numbers.
+    """
     if isinstance(value, str):
         return {"S": value}
     if isinstance(value, bool):
@@ -209,7 +230,7 @@ def _typed(value: Any) -> Item:
     if isinstance(value, int):
         return {"N": str(value)}
     if isinstance(value, list):
-        return {"L": list(map(_typed, value))}
+        return {"L": list(map(_to_attribute, value))}
     if isinstance(value, dict):
         return {"M": wire(value)}
     if isinstance(value, bytes):
@@ -219,16 +240,19 @@ def _typed(value: Any) -> Item:
     raise TypeError(f"a {type(value).__name__} is not stored; foreign JSON is stored as text")
 
 
-def _plain(typed: Mapping[str, Any]) -> Any:
+def _from_attribute(typed: Mapping[str, Any]) -> Any:
     [(kind, value)] = typed.items()
     if kind == "M":
-        return {name: _plain(member) for name, member in value.items()}
+        return {name: _from_attribute(member) for name, member in value.items()}
     if kind == "L":
-        return list(map(_plain, value))
-    return int(Decimal(value)) if kind == "N" else None if kind == "NULL" else value
+        return list(map(_from_attribute, value))
+    if kind == "N":
+        return int(Decimal(value))
+    return None if kind == "NULL" else value
 
 
 def _failed_for(error: AwsError, *reasons: str) -> bool:
+    """Return whether the request, or any action of its transaction, failed for such a reason."""
     details = getattr(error.__cause__, "response", {}).get("CancellationReasons", [])
     codes = error.code.removesuffix("Exception"), *(detail.get("Code") for detail in details)
     return any(code in reasons for code in codes)

@@ -12,36 +12,36 @@ _EPOCH = datetime.fromtimestamp(0, UTC)
 
 
 def dig(document: object, path: str) -> Any:
-    """The value at a dotted path, or None."""
+    """Return the value at a dotted path, or None if there is none."""
     for key in path.split("."):
         document = document.get(key) if isinstance(document, Mapping) else None
     return document
 
 
 def without_blanks(document: Mapping[str, Any]) -> Document:
-    """Less each member, at any depth of objects, that is null or empty. 0 and false stay."""
+    """Return a copy without null or empty members, in nested objects too. Zero and false stay."""
     members = {k: without_blanks(v) if isinstance(v, Mapping) else v for k, v in document.items()}
     return {key: value for key, value in members.items() if value not in (None, "", {}, [])}
 
 
 def merged(under: Mapping[str, Any], over: Mapping[str, Any]) -> Document:
-    """Objects are merged at any depth, and any other value of `over` wins."""
+    """Merge two documents. Objects are merged at any depth; for other values, `over` wins."""
     result = dict(under)
     for key, value in over.items():
-        both = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
-        result[key] = merged(result[key], value) if both else value
+        both_are_objects = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
+        result[key] = merged(result[key], value) if both_are_objects else value
     return result
 
 
 def instant(value: object) -> datetime | None:
-    """From ISO 8601, which is UTC where it names no zone, or from epoch milliseconds."""
+    """Read a time from ISO 8601 or epoch milliseconds, or return None. No zone means UTC."""
     if isinstance(value, str) and re.fullmatch("[0-9]{12,13}", value):
         value = int(value)
     with suppress(ValueError, OverflowError):
         if isinstance(value, str):
             moment = datetime.fromisoformat(value)
             moment = moment.replace(tzinfo=moment.tzinfo or UTC)
-            moment.astimezone(UTC)  # It must have a place on UTC's calendar too.
+            moment.astimezone(UTC)  # Raises if the year is out of range in UTC.
             return moment
         if isinstance(value, int):
             return _EPOCH + timedelta(milliseconds=value)
@@ -53,7 +53,7 @@ def milliseconds(moment: datetime) -> int:
 
 
 def without_keys(document: object, keys: Container[str]) -> object:
-    """What is not an object is left for its model to refuse."""
+    """Return an object without these keys. Any other value is left for its model to refuse."""
     if not isinstance(document, dict):
         return document
     return {key: value for key, value in document.items() if key not in keys}

@@ -27,6 +27,7 @@ class Problem:
         return cls(message, line=line, column=offset - text.rfind("\n", 0, offset))
 
     def under(self, parent: str) -> Self:
+        """Return the problem with `parent` in front of its path."""
         return replace(self, path=".".join(filter(None, (parent, self.path))))
 
     def as_json(self) -> dict[str, str | int]:
@@ -76,13 +77,14 @@ class Unavailable(Exception):
 
 
 def nearest(name: str, known: Iterable[str], *, cutoff: float = 0.6) -> str | None:
+    """Return the known name most like `name`, ignoring case, or None if none is close."""
     by_folded = {candidate.casefold(): candidate for candidate in known}
     matches = get_close_matches(name[:100].casefold(), by_folded, n=1, cutoff=cutoff)
     return by_folded[matches[0]] if matches else None
 
 
 def did_you_mean(name: str, known: Collection[str]) -> str:
-    """The end of a sentence about an unknown name: the nearest known one, or all of them."""
+    """Return the end of a message about an unknown name: the nearest known name, or all of them."""
     if meant := nearest(name, known):
         return f'; did you mean "{meant}"?'
     return f"; expected one of {', '.join(known)}" if known else ""

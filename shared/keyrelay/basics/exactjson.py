@@ -14,7 +14,7 @@ from keyrelay.basics.text import shorten, whole_characters
 MAX_DEPTH = 64
 MAX_VALUES = 100_000
 MAX_DIGITS = 400
-"""On either side of the decimal point, once the exponent is written out."""
+"""The most digits on either side of the decimal point, once the exponent is written out."""
 
 NUMBER = re.compile(r"-?(?:0|[1-9][0-9]*)(?:\.[0-9]+)?(?:[eE][+-]?[0-9]+)?")
 
@@ -33,18 +33,23 @@ def loads(text: str, *, forgiving: bool = False) -> Any:
         document = _parse(text, _number_or_text, parse_constant=str, strict=False)
     else:
         try:
-            document = _parse(text, number, parse_constant=_refuse, object_pairs_hook=_distinct)
+            document = _parse(
+                text,
+                number,
+                parse_constant=_refuse_constant,
+                object_pairs_hook=_object_without_repeats,
+            )
         except _RepeatedKey:
             raise Unreadable(_first_repeat(text)) from None
-    return _mended(document) if _SURROGATE_ESCAPE.search(text) else document
+    return _with_whole_characters(document) if _SURROGATE_ESCAPE.search(text) else document
 
 
 def check_syntax(text: str) -> None:
-    _parse(text, str, parse_constant=_refuse)
+    _parse(text, str, parse_constant=_refuse_constant)
 
 
 def dumps(value: object, *, sort_keys: bool = False) -> str:
-    """Compact JSON. Only quotes, backslashes and control characters are escaped."""
+    """Write compact JSON. Only quotes, backslashes and control characters are escaped."""
     if isinstance(value, str):
         return encode_basestring(value)
     if isinstance(value, (dict, Mapping)):
@@ -63,14 +68,14 @@ def dumps(value: object, *, sort_keys: bool = False) -> str:
 
 
 def as_text(value: object) -> str:
-    """A value as it is signed and stored: text as it is, null as nothing, the rest as JSON."""
+    """Return a value as it is signed and stored: text unchanged, null as "", the rest as JSON."""
     if value is None:
         return ""
     return value if isinstance(value, str) else dumps(value)
 
 
 def number(literal: str) -> int | Decimal:
-    """The exact value of a number written in JSON."""
+    """Return the exact value of a number written in JSON."""
     try:
         value = exact(Decimal(literal))
     except InvalidOperation:
@@ -79,7 +84,7 @@ def number(literal: str) -> int | Decimal:
 
 
 def exact(value: int | float | Decimal) -> Decimal:
-    """The decimal that a number stands for: a float is read as the digits it prints."""
+    """Return the decimal that a number stands for. A float is read as the digits it prints."""
     if isinstance(value, float) and math.isfinite(value):
         return Decimal(repr(value))  # No float has too many digits.
     result = Decimal(value)
@@ -92,11 +97,12 @@ def exact(value: int | float | Decimal) -> Decimal:
 
 
 def number_text(value: int | float | Decimal) -> str:
-    """The shortest exact form, with no exponent and no negative zero."""
+    """Write a number in its shortest exact form, with no exponent and no negative zero."""
     if isinstance(value, int):
         return str(value)
     text = str(value)
-    if not (len(text) < MAX_DIGITS and text.lstrip("-").replace(".", "", 1).isdigit()):
+    is_plain = len(text) < MAX_DIGITS and text.lstrip("-").replace(".", "", 1).isdigit()
+    if not is_plain:
         text = format(exact(value), "f")
     if "." in text:
         text = text.rstrip("0").removesuffix(".")
@@ -104,14 +110,15 @@ def number_text(value: int | float | Decimal) -> str:
 
 
 def _parse(text: str, read_number: Callable[[str], object], **options: Any) -> Any:
-    _check_shape(text)
+    _check_limits(text)
     try:
         return json.loads(text, parse_int=read_number, parse_float=read_number, **options)
     except json.JSONDecodeError as error:
         reason = error.msg.removesuffix(" at")
         # Python points at the bracket up to 3.12, and at the comma after that.
-        closes = text.startswith(("}", "]"), error.pos) and text[: error.pos].rstrip().endswith(",")
-        if closes or "trailing comma" in reason:
+        at_bracket = text.startswith(("}", "]"), error.pos)
+        follows_comma = text[: error.pos].rstrip().endswith(",")
+        if (at_bracket and follows_comma) or "trailing comma" in reason:
             reason = "a comma dangles before the closing bracket"
         message = f"not valid JSON: {reason[0].lower()}{reason[1:]}"
         raise Unreadable(Problem.in_text(text, error.pos, message)) from None
@@ -121,15 +128,20 @@ def _too_many_digits() -> TooLarge:
     return TooLarge(f"a number has more than {MAX_DIGITS} digits before or after its point")
 
 
-def _check_shape(text: str) -> None:
-    """Refuse a document before parsing it can exhaust the stack or the memory."""
+def _check_limits(text: str) -> None:
+    """Refuse a document so deep or large that parsing it could exhaust the stack or the memory."""
     if len(text) < MAX_VALUES and text.count("[") + text.count("{") <= MAX_DEPTH:
         return
     depth = values = 0
     for token in _STRUCTURE.finditer(text):
         mark = text[token.start()]
-        depth += (mark in "[{") - (mark in "]}")
-        values += mark in "[{,"
+        if mark in "[{":
+            depth += 1
+            values += 1
+        elif mark in "]}":
+            depth -= 1
+        elif mark == ",":
+            values += 1
         if depth > MAX_DEPTH:
             raise TooLarge(f"the JSON nests deeper than {MAX_DEPTH} levels")
         if values > MAX_VALUES:
@@ -143,7 +155,7 @@ def _number_or_text(literal: str) -> int | Decimal | str:
         return literal
 
 
-def _refuse(name: str) -> None:
+def _refuse_constant(name: str) -> None:
     raise Unreadable(f"not valid JSON: {name} is not a number")
 
 
@@ -151,14 +163,15 @@ class _RepeatedKey(Exception):
     pass
 
 
-def _distinct(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(members := dict(pairs)) < len(pairs):
+def _object_without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members = dict(pairs)
+    if len(members) < len(pairs):
         raise _RepeatedKey
     return members
 
 
 def _first_repeat(text: str) -> Problem:
-    """The parser does not say where a key was, so the text is walked again."""
+    """Find the first repeated key by walking the text, as the parser does not say where it was."""
     open_objects: list[set[str]] = []
     for token in _STRUCTURE.finditer(text):
         if token[0] == "{":
@@ -173,9 +186,11 @@ def _first_repeat(text: str) -> Problem:
     raise AssertionError("the parser saw a repeated key")
 
 
-def _mended(value: Any) -> Any:
+def _with_whole_characters(value: Any) -> Any:
     if isinstance(value, dict):
-        return {whole_characters(key): _mended(member) for key, member in value.items()}
+        return {
+            whole_characters(key): _with_whole_characters(member) for key, member in value.items()
+        }
     if isinstance(value, list):
-        return [_mended(item) for item in value]
+        return [_with_whole_characters(item) for item in value]
     return whole_characters(value) if isinstance(value, str) else value

@@ -25,6 +25,7 @@ from keyrelay.basics.errors import InvalidInput, Problem, did_you_mean
 from keyrelay.basics.names import check_name
 from keyrelay.basics.text import shorten
 
+_MAX_ERRORS = 100
 _WORDING = {
     "missing": "is required",
     "model_type": "must be an object",
@@ -61,15 +62,17 @@ class Model(BaseModel):
         return self.model_dump(mode="json", exclude_none=True)
 
     def but(self, **changes: object) -> Self:
+        """Return a copy with these fields changed. The new values are not validated."""
         return self.model_copy(update=changes)
 
 
 class Input(Model):
-    """What a user or their program wrote. Null means absent."""
+    """A model of what a user or their program wrote. A null field counts as absent."""
 
     @model_validator(mode="before")
     @classmethod
     def _prepare(cls, data: object) -> object:
+        """Drop the known fields that are null, and mark the value of each unknown key."""
         if not isinstance(data, Mapping):
             return data
         known = [field.alias or name for name, field in cls.model_fields.items()]
@@ -88,30 +91,37 @@ class StrictInput(Input):
 
 class Stored(Model):
     revision: str = ""
-    """New with every write, and empty before the first. A write names the one that it replaces."""
+    """A value that is new with every write, and empty before the first.
+
+    A write names the revision that it replaces.
+    """
 
 
 @dataclass(frozen=True)
 class _Unknown:
-    """Stands in for an unknown key's value, and carries the keys that would have been right."""
+    """A stand-in for an unknown key's value, which carries the keys that would have been right."""
 
     known: list[str]
 
 
 def invalid_input(error: ValidationError) -> InvalidInput:
     details = error.errors(include_url=False)
-    return InvalidInput(*(problem for detail in details[:100] for problem in _problems(detail)))
+    return InvalidInput(
+        *(problem for detail in details[:_MAX_ERRORS] for problem in _problems(detail))
+    )
 
 
 def location(detail: ErrorDetails) -> list[str | int]:
-    """The keys that lead to the error, without the tags that pydantic adds in angle brackets."""
+    """Return the keys that lead to the error, without the tags that pydantic adds among them."""
     parts = detail["loc"]
-    unknown_key = parts[-1:] if detail["type"] == "extra_forbidden" else ()
-    known = parts[: len(parts) - len(unknown_key)]
-    return [
-        *(part for part in known if not re.fullmatch(r"<\w+>|\[key\]", str(part))),
-        *unknown_key,
-    ]
+    if detail["type"] == "extra_forbidden" and parts:
+        # The last part is the user's own key, even if it looks like a tag.
+        return [*_without_tags(parts[:-1]), parts[-1]]
+    return _without_tags(parts)
+
+
+def _without_tags(parts: tuple[str | int, ...]) -> list[str | int]:
+    return [part for part in parts if not re.fullmatch(r"<\w+>|\[key\]", str(part))]
 
 
 def _problems(detail: ErrorDetails) -> list[Problem]:
@@ -125,11 +135,14 @@ def _problems(detail: ErrorDetails) -> list[Problem]:
         key = str(keys[-1])
         known = detail["input"].known if isinstance(detail["input"], _Unknown) else [to_camel(key)]
         return [Problem(f"unknown key{did_you_mean(key, known)}", path)]
-    message = _WORDING.get(detail["type"]) or "must " + detail["msg"].partition(" should ")[2]
-    return [Problem(detail["msg"] if message == "must " else message, path)]
+    if detail["type"] in _WORDING:
+        return [Problem(_WORDING[detail["type"]], path)]
+    # Pydantic's "Input should be ..." becomes "must be ...".
+    requirement = detail["msg"].partition(" should ")[2]
+    return [Problem(f"must {requirement}" if requirement else detail["msg"], path)]
 
 
-def _digits(value: object) -> object:
+def _number_as_text(value: object) -> object:
     is_number = isinstance(value, int | float | Decimal) and not isinstance(value, bool)
     return exactjson.as_text(value) if is_number else value
 
@@ -141,24 +154,24 @@ def _not_a_boolean(value: object) -> object:
 
 
 def timestamp(moment: datetime) -> str:
-    """RFC 3339 at a fixed width, so that it sorts as text."""
+    """Write a time in RFC 3339 at a fixed width, so that it sorts as text."""
     return moment.astimezone(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 def now() -> datetime:
-    """To the millisecond, as it is stored."""
+    """Return the current time, cut to the millisecond as stored times are."""
     moment = datetime.now(UTC)
     return moment.replace(microsecond=moment.microsecond // 1000 * 1000)
 
 
-Digits = BeforeValidator(_digits)
+Digits = BeforeValidator(_number_as_text)
 Text = Annotated[str, Digits]
-"""Text, for which a number stands as its digits."""
+"""Text. A number is accepted too, and read as its digits."""
 Reference = Annotated[str, StringConstraints(min_length=1, max_length=128), Digits]
-"""Names a customer or an integration, which need not exist."""
+"""The id of a customer or an integration, which need not exist."""
 Name = Annotated[Text, AfterValidator(check_name)]
 Number = BeforeValidator(_not_a_boolean)
-"""For `Annotated`: pydantic would read true as 1."""
+"""An annotation that refuses a boolean, because pydantic would read true as 1."""
 Shortest = PlainSerializer(lambda n: int(n) if n == int(n) else n, return_type=int | float)
-"""For `Annotated`: a float that is whole is written without its point."""
+"""An annotation that writes a whole float without its decimal point."""
 Instant = Annotated[datetime, PlainSerializer(timestamp, when_used="json")]

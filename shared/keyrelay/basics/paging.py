@@ -28,25 +28,29 @@ class Page(Generic[T]):
     """Where the next page starts, if there is one."""
 
     def only(self, keep: Callable[[T], bool]) -> "Page[T]":
+        """Return the page with only the items that `keep` accepts."""
         return Page(list(filter(keep, self.items)), self.after)
 
 
 def page_of(items: Iterable[T], request: PageRequest, position: Callable[[T], str]) -> Page[T]:
-    """The first page of items that start where the request asked."""
+    """Return the first page of `items`, which must already start where the request asked."""
     found = list(islice(items, request.limit + 1))
     shown = found[: request.limit]
-    return Page(shown, position(shown[-1]) if found[request.limit :] else None)
+    has_more = len(found) > request.limit
+    return Page(shown, position(shown[-1]) if has_more else None)
 
 
 def in_groups(items: Iterable[T], size: int = MAX_LIMIT) -> Iterator[list[T]]:
-    """As `itertools.batched`, which Python 3.11 lacks."""
+    """Yield lists of at most `size` items, like `itertools.batched`, which Python 3.11 lacks."""
     remaining = iter(items)
     while group := list(islice(remaining, size)):
         yield group
 
 
 def write_cursor(after: str | None) -> str | None:
-    return after and base64.urlsafe_b64encode(after.encode()).decode().rstrip("=")
+    if not after:
+        return after
+    return base64.urlsafe_b64encode(after.encode()).decode().rstrip("=")
 
 
 def read_cursor(cursor: str | None) -> str | None:

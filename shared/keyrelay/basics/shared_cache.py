@@ -11,7 +11,10 @@ V = TypeVar("V")
 
 
 class SharedCache(Generic[K, V]):
-    """A load that fails is shared by those who wait for it, and then forgotten."""
+    """A cache that drops its least recently used entry.
+
+    A load that fails raises in every thread that waits for it, and the next `get` loads again.
+    """
 
     def __init__(self, *, capacity: int = 256) -> None:
         self._capacity = capacity
@@ -25,17 +28,18 @@ class SharedCache(Generic[K, V]):
     def get(
         self, key: K, load: Callable[[], V], *, stale: Callable[[V], bool] = lambda value: False
     ) -> V:
+        """Return the cached value, calling `load` first if the value is missing or `stale`."""
         with self._lock:
             entry = self._entries.get(key)
-            ours = entry is None or (
+            must_load = entry is None or (
                 entry.done() and (entry.exception() is not None or stale(entry.result()))
             )
-            if ours or entry is None:
+            if must_load or entry is None:
                 entry = self._entries[key] = Future()
             self._entries.move_to_end(key)
             if len(self._entries) > self._capacity:
                 self._entries.popitem(last=False)
-        if ours:
+        if must_load:
             try:
                 entry.set_result(load())
             except BaseException as error:

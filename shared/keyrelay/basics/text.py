@@ -15,7 +15,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 DAMAGE = "\ufdd0"
-"""Marks bytes that could not be decoded. Unicode keeps this code point for such internal use."""
+"""The mark for bytes that could not be decoded. Unicode reserves it for such internal use."""
 codecs.register_error("mark-damage", lambda error: (DAMAGE, getattr(error, "end", 0)))
 
 _CHARSET = re.compile(r"""charset\s*=\s*["']?([\w.:-]+)""", re.IGNORECASE)
@@ -23,7 +23,7 @@ _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
 def decode(data: bytes, *, content_type: str = "") -> str:
-    """Read text in the encoding that `encoding_of` finds, or say at which line it is not."""
+    """Decode bytes in the encoding that `encoding_of` finds. The error names the first bad line."""
     encoding = encoding_of(data, content_type)
     try:
         return whole_characters(data.decode(encoding).lstrip("\ufeff"))
@@ -35,13 +35,13 @@ def decode(data: bytes, *, content_type: str = "") -> str:
 
 
 def decode_damaged(data: bytes, *, content_type: str = "") -> str:
-    """As `decode`, but what cannot be decoded becomes `DAMAGE`, and the rest is still read."""
+    """Decode like `decode`, but put `DAMAGE` in place of bad bytes and read on."""
     text = data.decode(encoding_of(data, content_type), "mark-damage")
     return whole_characters(text.lstrip("\ufeff"))
 
 
 def encoding_of(data: bytes, content_type: str) -> str:
-    """A byte-order mark decides, then bytes that are valid UTF-8, and then the declared charset.
+    """Choose the encoding: by a byte-order mark, else UTF-8 if valid, else the declared charset.
 
     Servers often declare a default that they do not use, and other text is seldom UTF-8 by chance.
     """
@@ -56,14 +56,14 @@ def encoding_of(data: bytes, content_type: str) -> str:
 
 
 def _is_utf_8(data: bytes, declared: str) -> bool:
-    # UTF-16 with its zero bytes, and ISO-2022 with its escapes, only pass for UTF-8.
+    # Zero bytes suggest UTF-16 and escapes ISO-2022, though both would decode as UTF-8.
     if b"\0" in data.rstrip(b"\0") or b"\x1b" in data:
         return False
     text = data.decode("utf-8", "mark-damage")
     damaged = text.count(DAMAGE)
-    sound = len(text) - len(text.encode("ascii", "ignore")) - damaged
+    valid_non_ascii = len(text) - len(text.encode("ascii", "ignore")) - damaged
     # Latin-1 can read any bytes, so one stray byte must not garble all that is UTF-8.
-    return not damaged or (declared == "cp1252" and sound >= damaged)
+    return not damaged or (declared == "cp1252" and valid_non_ascii >= damaged)
 
 
 def whole_characters(text: str) -> str:
@@ -76,10 +76,11 @@ def shorten(text: str, length: int) -> str:
 
 
 def marked_encoding(data: bytes) -> str | None:
+    """Return the encoding that the first bytes reveal, or None if they reveal none."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
-    # Unmarked UTF-16 shows itself: an ASCII first character has one zero byte.
+    # In UTF-16 without a mark, an ASCII first character has one zero byte.
     if len(data) >= 2 and (data[0] == 0) != (data[1] == 0):
         return "utf-16-be" if data[0] == 0 else "utf-16-le"
     return None
