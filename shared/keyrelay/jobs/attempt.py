@@ -25,7 +25,7 @@ class Attempt(Model):
     started_at: Instant
     duration_ms: int
     url: str | None = None
-    """Absent when the attempt ended before any call."""
+    """The URL that was called, or None when the attempt ended before any call."""
     http_status: int | None = None
     error: Error | None = None
     request_excerpt: str | None = None
@@ -46,16 +46,21 @@ class Attempt(Model):
         )
 
     def for_the_log(self) -> dict[str, object]:
-        """Without the other server's text, the bodies or the URL's path, which can name a buyer."""
+        """Return the fields that are safe to log.
+
+        The server's text, the bodies and the URL's path are left out, because they can name a
+        buyer.
+        """
+        host = self.url.partition("?")[0].split("/")[2] if self.url else self.url
         return {
             "attempt": self.number,
-            "cause": self.error and self.error.cause,
-            "host": self.url and self.url.partition("?")[0].split("/")[2],
+            "cause": self.error.cause if self.error else None,
+            "host": host,
             "http_status": self.http_status,
             "duration_ms": self.duration_ms,
         }
 
 
 def sortable_number(number: int | None) -> str:
-    """An attempt's number as it ends its table key. With none, the key is a prefix of all."""
+    """Return the end of an attempt's table key. None gives "", for the prefix of all attempts."""
     return "" if number is None else f"{number:06d}"

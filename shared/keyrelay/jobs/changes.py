@@ -25,7 +25,7 @@ class JobStore(Protocol[C]):
     def save(
         self, before: C, after: C, attempt: Attempt | None = None, *, insist_until: float = 0
     ) -> C:
-        """Write all of it or none. Raise `Stale` if anything has changed since it was read."""
+        """Write the change atomically. Raise `Stale` if anything has changed since it was read."""
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,8 @@ class Jobs(Generic[C]):
         After a lost race, the transition runs again on what is stored then. Until `insist_until`
         on the monotonic clock, a fault is tried again too.
         """
-        for tries, _ in enumerate(backoff(tries=_TRIES, or_until=insist_until)):
-            if tries:
+        for earlier_tries, _ in enumerate(backoff(tries=_TRIES, or_until=insist_until)):
+            if earlier_tries > 0:
                 context = self.store.reread(context)
             job = transition(context, now())
             if job is context.job and job.revision:

@@ -12,7 +12,10 @@ from keyrelay.aws.table import Item, Stale, Table, key_of
 
 INDEX = "due"
 SHARDS = 8
-"""It can be raised at any time, and never lowered: an item keeps the shard it was written with."""
+"""The number of shards for orders.
+
+Raise it at any time, but never lower it: an item keeps the shard that it was written with.
+"""
 ORDER_SHARDS = range(SHARDS)
 NOTIFICATION_SHARDS = range(1000, 1004)
 
@@ -27,7 +30,7 @@ class Overdue:
 
 
 def entry(item_id: str, sweep_at: datetime | None, shards: range = ORDER_SHARDS) -> Item:
-    """The attributes that put an item on the index. Without them it is off."""
+    """Return the attributes that put an item on the index, or none if `sweep_at` is None."""
     if sweep_at is None:
         return {}
     shard = shards[zlib.crc32(item_id.encode()) % len(shards)]
@@ -39,7 +42,7 @@ class DueIndex:
     table: Table
 
     def overdue(self, shard: int, now: datetime) -> Iterator[Overdue]:
-        """The longest overdue first."""
+        """Yield the shard's overdue work, the longest overdue first."""
         values = {":shard": shard, ":now": int(now.timestamp())}
         condition = "dueShard = :shard AND sweepAt <= :now"
         for item in self.table.query(condition, values, IndexName=INDEX, Limit=500):
@@ -47,7 +50,10 @@ class DueIndex:
             yield Overdue(key_of(item), item["customerId"], item["id"], due_at, item["sweepAt"])
 
     def postpone(self, work: Overdue, until: datetime) -> None:
-        """Only the index entry moves, so this cannot take a lease from its holder."""
+        """Put off the next sweep of this work, unless its entry has changed meanwhile.
+
+        Only the index entry moves, so this cannot take a lease from its holder.
+        """
         values = {":seen": work.sweep_at, ":until": int(until.timestamp())}
         try:
             self.table.update(work.key, "SET sweepAt = :until", "sweepAt = :seen", values)

@@ -100,7 +100,10 @@ class Engine(Generic[C]):
             self.jobs.change(context, release, wake=False)
 
     def _dead_letter_if_failed(self, context: C) -> None:
-        """A failed job stays due until its letter is sent, so a crash only repeats the letter."""
+        """Send a failed job's dead letters, and record that they were sent.
+
+        The job stays due until then, so a crash can repeat a letter but not lose it.
+        """
         failed: Job = context.job
         if failed.status is not Status.FAILED or not failed.due_at:
             return

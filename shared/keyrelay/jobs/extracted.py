@@ -14,7 +14,7 @@ DELIVERABLE_NAMES = ("activationCode", "activationFileContent", "activationLink"
 STANDARD_NAMES = (*DELIVERABLE_NAMES, *VERDICT_NAMES)
 
 MAX_EXTRACTED_BYTES = 2560 * 1024
-"""As JSON. It fits one DynamoDB transaction, and one reply of the API."""
+"""The most that the values may take as JSON, to fit one DynamoDB transaction and one API reply."""
 
 # A DynamoDB item holds 400 KB, and a message can take 256 KB of that.
 _INLINE_BYTES = 64 * 1024
@@ -25,21 +25,25 @@ def as_list(value: str | list[str] | None) -> list[str]:
 
 
 def smallest_that_fit(values: Mapping[str, V], room: int = _INLINE_BYTES) -> dict[str, V]:
-    """As many of the values as fit in that many bytes of JSON."""
+    """Return as many of the values as fit in `room` bytes of JSON, choosing the smallest first."""
     sizes = {name: len(exactjson.dumps([name, value]).encode()) for name, value in values.items()}
-    kept = {
-        name for name in sorted(sizes, key=sizes.__getitem__) if (room := room - sizes[name]) >= 0
-    }
+    kept = set()
+    for name in sorted(sizes, key=lambda name: sizes[name]):
+        room -= sizes[name]
+        if room < 0:
+            break
+        kept.add(name)
     return {name: value for name, value in values.items() if name in kept}
 
 
 class Room:
-    """Counts what is extracted as it grows, because paths can select a reply many times over."""
+    """A running limit on the size of extracted values, as paths can select a reply many times."""
 
     def __init__(self) -> None:
         self._used = 0
 
     def take(self, value: str) -> str:
+        """Count the value and return it, or raise `TooLarge` once the total is over the limit."""
         self._used += len(exactjson.dumps(value).encode()) + 1
         if self._used > MAX_EXTRACTED_BYTES:
             raise TooLarge(f"the extracted values are over {MAX_EXTRACTED_BYTES:,} bytes")

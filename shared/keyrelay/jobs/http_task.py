@@ -12,8 +12,9 @@ from keyrelay.outbound.exchange import Call, CallFailed, Failure, Reply
 from keyrelay.outbound.redaction import Redactor
 
 EXCERPT_LENGTH = 2000
-_READ_FOR_AN_EXCERPT = 256 * 1024
-"""Far more than is kept, so that a secret which starts in the excerpt is whole, and masked."""
+_PARTNER_CODE_LENGTH = 200
+_BYTES_READ_FOR_AN_EXCERPT = 256 * 1024
+"""Far more is read than kept, so that a secret which starts in the excerpt is masked whole."""
 
 # A licence key could hold a short password by chance, and must reach the buyer whole.
 _SHORTEST_SECRET_IN_A_DELIVERY = 16
@@ -25,9 +26,9 @@ class HttpTask:
     call: Call
     destination: Destination
     redactor: Redactor
-    """Knows the secrets that went into the call."""
+    """The redactor that knows the secrets which went into the call."""
     read: Callable[[Reply], Outcome]
-    """Says what a reply means for this kind of job."""
+    """The function that says what a reply means for this kind of job."""
 
     def send(self, *, finish_by: float) -> Reply | Failure:
         if time.monotonic() + self.destination.timeout_seconds > finish_by:
@@ -61,12 +62,12 @@ class HttpTask:
 
 
 def _text(reply: Reply) -> str:
-    text = decode_damaged(reply.body[:_READ_FOR_AN_EXCERPT], content_type=reply.content_type)
+    text = decode_damaged(reply.body[:_BYTES_READ_FOR_AN_EXCERPT], content_type=reply.content_type)
     return text.replace(DAMAGE, "\ufffd")
 
 
 def _excerpt(text: str, redact: Callable[[str], str], length: int = EXCERPT_LENGTH) -> str:
-    """Redact before cutting, or the cut could leave the first half of a secret."""
+    """Mask secrets and then shorten the text. Cutting first could leave half of a secret."""
     return shorten(redact(text), length)
 
 
@@ -81,6 +82,8 @@ def _redacted(outcome: Outcome, redactor: Redactor) -> Outcome:
         for name, value in outcome.extracted.items()
     }
     if failure := outcome.failure:
-        code = failure.partner_code and _excerpt(failure.partner_code, redactor, 200)
+        code = failure.partner_code
+        if code:
+            code = _excerpt(code, redactor, _PARTNER_CODE_LENGTH)
         failure = replace(failure, message=_excerpt(failure.message, redactor), partner_code=code)
     return Outcome(extracted, failure)

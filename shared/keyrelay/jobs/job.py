@@ -16,6 +16,7 @@ GRACE = timedelta(seconds=30)
 """How long a message has to do its job before the sweeper does it instead."""
 CHECKUP = timedelta(minutes=5)
 """How soon to look again at work that waits for something else, in case its wake is lost."""
+_LEASE_MARGIN_SECONDS = 5
 
 
 class LeaseLost(Unavailable):
@@ -23,12 +24,18 @@ class LeaseLost(Unavailable):
 
 
 def lease_end(deadline: float) -> datetime:
-    """A lease outlasts its invocation, so two live workers never hold the same work."""
-    return now() + timedelta(seconds=deadline - time.monotonic() + 5)
+    """Return when a lease taken by this invocation ends.
+
+    A lease outlasts its invocation, so two live workers never hold the same work.
+    """
+    return now() + timedelta(seconds=deadline - time.monotonic() + _LEASE_MARGIN_SECONDS)
 
 
 def next_checkup(due_at: datetime | None, now: datetime) -> datetime:
-    """A time that is still ahead stays, so that looking again changes nothing."""
+    """Return when to look at waiting work again.
+
+    A due time that is still ahead is kept, so that an early look changes nothing.
+    """
     return due_at if due_at and due_at > now else now + CHECKUP
 
 
@@ -42,7 +49,7 @@ class Status(StrEnum):
 
     @property
     def final(self) -> bool:
-        """What has failed is not: it can be replayed."""
+        """True if the status can never change. FAILED is not final, as a job can be replayed."""
         return self in (Status.SUCCEEDED, Status.CANCELED)
 
 
@@ -73,7 +80,7 @@ class Job(Stored):
 
     @property
     def queue_delay(self) -> timedelta | None:
-        """The delay of the message that wakes it, or None when it has none."""
+        """The delay of the message that wakes this job, or None when no message is sent."""
         if not self.due_at or self.waiting or self.status not in (Status.PENDING, Status.RETRYING):
             return None
         delay = max(self.due_at - self.updated_at, timedelta())
@@ -81,7 +88,10 @@ class Job(Stored):
 
     @property
     def sweep_at(self) -> datetime | None:
-        return self.due_at + GRACE if self.due_at and self.queue_delay is not None else self.due_at
+        """When the sweeper looks at this job: later than it is due, if a message comes first."""
+        if self.due_at and self.queue_delay is not None:
+            return self.due_at + GRACE
+        return self.due_at
 
     def wake(self) -> Model:
         """Return the queue message that asks a worker to look at this job."""
@@ -102,10 +112,11 @@ class Job(Stored):
         return self._taken_over()._next(Status.IN_PROGRESS, now, until)
 
     def released(self, now: datetime) -> Self:
-        """After a fault of our own, which uses up no attempt."""
+        """Return the job without its lease, after a fault of our own. No attempt is used up."""
         return self._next(Status.RETRYING if self.failures else Status.PENDING, now, now)
 
     def attempted(self, failure: Failure | None, now: datetime, *, retry_in: float | None) -> Self:
+        """Return the job after an attempt. A failure without `retry_in` makes the job FAILED."""
         done = self.but(attempts=self.attempts + 1, interruptions=0)
         if not failure:
             return done.but(error=None)._next(Status.SUCCEEDED, now, None)
@@ -121,7 +132,7 @@ class Job(Stored):
         return self.but(due_at=None)
 
     def replayed(self, now: datetime) -> Self:
-        """What has failed starts its schedule again, and what is between attempts is tried now."""
+        """Return the job due now, unless it is in progress. A failed job restarts its schedule."""
         if self.status.final:
             raise Conflict(f"the {self.noun} is {self.status} and cannot be replayed")
         if self.status is Status.FAILED:
@@ -129,8 +140,9 @@ class Job(Stored):
         return self if self.status is Status.IN_PROGRESS else self._next(self.status, now, now)
 
     def _taken_over(self) -> Self:
-        is_lease = self.status is Status.IN_PROGRESS
-        return self.but(interruptions=self.interruptions + 1) if is_lease else self
+        """Count an interruption if the job is still under an earlier worker's lease."""
+        is_leased = self.status is Status.IN_PROGRESS
+        return self.but(interruptions=self.interruptions + 1) if is_leased else self
 
     def _next(self, status: Status, now: datetime, due_at: datetime | None) -> Self:
         return self.but(status=status, updated_at=now, due_at=due_at, waiting=False)

@@ -22,7 +22,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Report:
-    """What happened, safe to store. With no URL, no call was made."""
+    """What happened in an attempt, in a form that is safe to store. No URL means no call."""
 
     outcome: Outcome
     url: str | None = None
@@ -32,7 +32,10 @@ class Report:
     reply_excerpt: str | None = None
 
     def retry_in(self, policy: RetryPolicy, *, failures: int, now: datetime) -> float | None:
-        """In how many seconds to try again, if at all. `failures` includes this one."""
+        """Return the seconds until the next attempt, or None if there is to be none.
+
+        `failures` includes this attempt's failure.
+        """
         if not self.outcome.failure or self.outcome.failure.cause.permanent:
             return None
         asked = retry_after_seconds(self.retry_after, now)

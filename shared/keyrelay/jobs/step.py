@@ -15,14 +15,17 @@ class Task(Protocol[Answer]):
     """One attempt that is ready to go, such as a call or a draw of keys."""
 
     def send(self, *, finish_by: float) -> Answer:
-        """Do it. Only a fault of our own raises, and then nobody outside has been reached."""
+        """Make the attempt. Only a fault of our own raises, before anyone outside is reached."""
 
     def judge(self, answer: Answer) -> Report:
         """Say what the answer means, in a form that is safe to store."""
 
 
 class Step(ABC, Generic[C, J]):
-    """A step serves one run of the engine, so it may keep what it reads for its later methods."""
+    """The part of an attempt that depends on the kind of job.
+
+    A step serves one run of the engine, so it may keep what it reads for its later methods.
+    """
 
     def admit(self, claimed: J, now: datetime) -> J:
         """Return the claim as it is, or another state that puts the job off or ends it."""

@@ -20,10 +20,10 @@ S = TypeVar("S")
 T = TypeVar("T")
 
 THREADS = 16
-"""More than a queue's batch, as each of its records may wait for work that it starts."""
+"""The pool's size. It exceeds a queue's batch, as each record may wait for work that it starts."""
 
 _BULK_SECONDS = 10
-_THREADS = ThreadPoolExecutor(THREADS, thread_name_prefix="batch")
+_POOL = ThreadPoolExecutor(THREADS, thread_name_prefix="batch")
 
 
 def deadline_of(context: LambdaContext) -> float:
@@ -32,12 +32,18 @@ def deadline_of(context: LambdaContext) -> float:
 
 
 def start(work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> Future[T]:
-    """Work starts in the order given, so it may wait for what was started before it."""
-    return _THREADS.submit(work, *args, **kwargs)
+    """Start the work on the shared thread pool.
+
+    Work starts in the order given, so it may safely wait for work that was started before it.
+    """
+    return _POOL.submit(work, *args, **kwargs)
 
 
 def run(work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> Future[T]:
-    """As `start`, but on this thread: for work that has nothing to run beside."""
+    """Do the work on this thread, and return a future as `start` does.
+
+    Use this when there is no other work to run beside it.
+    """
     result: Future[T] = Future()
     try:
         result.set_result(work(*args, **kwargs))
@@ -47,7 +53,10 @@ def run(work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> Future[T]:
 
 
 def each(work: Callable[[S], T], items: Iterable[S]) -> list[T]:
-    """All of it ends before any error is raised, as Lambda would freeze what is left running."""
+    """Do the work for all items at the same time, and return the results in order.
+
+    All the work ends before any error is raised, as Lambda would freeze what is left running.
+    """
     results = [start(work, item) for item in items]
     wait(results)
     return [result.result() for result in results]
@@ -56,9 +65,11 @@ def each(work: Callable[[S], T], items: Iterable[S]) -> list[T]:
 def count_pages(
     read: Callable[[PageRequest], Page[S]], work: Callable[[S], object], *, after: str | None
 ) -> tuple[int, str | None]:
-    """For how many items the work was done, and where to go on from if the time ran out.
+    """Do the work for each item, page by page, until the items or the time run out.
 
-    An item is passed over when its work returns nothing, or raises `Conflict`.
+    Return the number of items done, and the position to go on from if any are left.
+
+    An item is not counted when its work returns nothing, or raises `Conflict`.
     """
 
     def is_done(item: S) -> bool:
@@ -66,16 +77,18 @@ def count_pages(
             return bool(work(item))
         return False
 
-    stop_at, done = time.monotonic() + _BULK_SECONDS, 0
+    stop_at = time.monotonic() + _BULK_SECONDS
+    done = 0
     while True:
         page = read(PageRequest(after=after))
-        done += sum(each(is_done, page.items))
-        if not (after := page.after) or time.monotonic() > stop_at:
+        done += each(is_done, page.items).count(True)
+        after = page.after
+        if not after or time.monotonic() > stop_at:
             return done, after
 
 
 def succeeded(result: Future[Any], **log_fields: object) -> bool:
-    """Wait for the work, and log its fault if it had one."""
+    """Wait for the work, and return whether it succeeded. Log its fault if it did not."""
     try:
         result.result()
     except Exception as error:  # noqa: BLE001
@@ -87,12 +100,16 @@ def succeeded(result: Future[Any], **log_fields: object) -> bool:
 def sqs_response(
     event: Mapping[str, Any], results: Sequence[Future[None]]
 ) -> PartialItemFailureResponse:
-    """Each record has a result, in order. One that raised is redelivered, and it alone."""
+    """Wait for the results, and return the response that has SQS redeliver only failed records.
+
+    `results` holds one future for each record, in the same order.
+    """
     remaining = iter(results)
 
     def await_record(record: SQSRecord) -> None:
-        if not succeeded(result := next(remaining), message_id=record.message_id):
-            result.result()
+        result = next(remaining)
+        if not succeeded(result, message_id=record.message_id):
+            result.result()  # Raises again, so that the processor marks the record as failed.
 
     processor = BatchProcessor(EventType.SQS, raise_on_entire_batch_failure=False)
     with processor(event["Records"], await_record):

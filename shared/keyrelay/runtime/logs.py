@@ -15,7 +15,10 @@ for _library in ("aws_lambda_powertools", "botocore", "urllib3"):
 
 
 def log_fault(message: str, error: Exception, **fields: object) -> None:
-    """An unexpected error's text may quote data, so only its type and place are logged."""
+    """Log `Unavailable` as a warning, and anything else as an error.
+
+    An unexpected error's text may quote data, so only its type and stack are logged.
+    """
     if isinstance(error, Unavailable):
         logger.warning(message, extra={**fields, "cause": str(error)})
     else:

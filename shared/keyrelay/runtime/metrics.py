@@ -37,7 +37,10 @@ _UNITS = {Metric.CALL_DURATION: MetricUnit.Milliseconds, Metric.OVERDUE_AGE: Met
 
 @dataclass(frozen=True)
 class Metrics:
-    """The stack is the only dimension, because each combination is billed as a metric."""
+    """A writer of metrics.
+
+    The stack is the only dimension, because each combination of dimensions is billed as a metric.
+    """
 
     stack_name: str
 

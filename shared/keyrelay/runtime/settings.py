@@ -7,7 +7,11 @@ from pydantic import BaseModel, ConfigDict
 
 
 class Settings(BaseModel):
-    """Each function declares its own subclass. `table_name` is read from `TABLE_NAME`."""
+    """The settings that all functions share.
+
+    Each function declares its own subclass. A field is read from its name in capitals: `table_name`
+    from `TABLE_NAME`.
+    """
 
     model_config = ConfigDict(alias_generator=str.upper, frozen=True, hide_input_in_errors=True)
 
