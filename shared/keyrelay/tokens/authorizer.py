@@ -8,7 +8,8 @@ from keyrelay.tokens.service import Tokens
 
 def authorize(tokens: Tokens, event: Mapping[str, Any]) -> dict[str, Any]:
     token = tokens.authenticate(event.get("authorizationToken") or "")
-    # The whole stage, because a resource is limited to 512 characters and a path is not.
+    # The policy covers the whole stage, as a resource is limited to 512 characters and a path
+    # is not.
     api, stage, *_ = event["methodArn"].split("/")
     statement = {
         "Action": "execute-api:Invoke",

@@ -20,7 +20,10 @@ class Tokens:
     store: TokenStore
 
     def issue(self, customer_id: str | None) -> tuple[Token, str]:
-        """With no customer, an operator's. The text is returned here and never again."""
+        """Create a token for the customer, or an operator's token if there is no customer.
+
+        Return its record and its text. Only a hash is stored, so the text cannot be shown again.
+        """
         token_id = secrets.token_hex(8)
         text = f"kr_{token_id}_{secrets.token_hex(32)}"
         token = Token(id=token_id, digest=_digest(text), customer_id=customer_id, created_at=now())
@@ -28,10 +31,12 @@ class Tokens:
         return token, text
 
     def authenticate(self, authorization: str) -> Token | None:
+        """Return the token that an `Authorization` header carries, or None if it is not valid."""
         if not (match := _BEARER.fullmatch(authorization.strip())):
             return None
-        token = self.store.get(match[2])
-        return token if token and hmac.compare_digest(token.digest, _digest(match[1])) else None
+        text, token_id = match.groups()
+        token = self.store.get(token_id)
+        return token if token and hmac.compare_digest(token.digest, _digest(text)) else None
 
     def revoke(self, customer_id: str | None, token_id: str) -> None:
         token = self.store.get(token_id) if _ID.fullmatch(token_id) else None

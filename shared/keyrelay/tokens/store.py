@@ -22,12 +22,13 @@ class TokenStore:
         return self.table.get(_token_key(token_id), Token)
 
     def add(self, token: Token) -> None:
+        """Store the token, and create its customer if that is new."""
         if token.customer_id:
             key = _customer_key(token.customer_id)
             customer = self.table.get(key, Customer) or Customer(
                 id=token.customer_id, created_at=token.created_at
             )
-            # Written every time, which also puts on the list a customer that is older than it.
+            # The customer is written every time, so that one stored without a list entry gets it.
             with suppress(Stale):
                 self.table.write(
                     Put.of(

@@ -11,7 +11,7 @@ class Customer(Stored):
 class Token(Stored):
     id: str
     digest: str
-    """SHA-256. The token holds 256 random bits, so a slow hash would add nothing."""
+    """The token's SHA-256. The token holds 256 random bits, so a slow hash would add nothing."""
     customer_id: str | None = None
-    """None for an operator's."""
+    """None for an operator's token."""
     created_at: Instant

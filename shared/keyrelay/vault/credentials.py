@@ -12,7 +12,7 @@ from keyrelay.outbound.exchange import CallFailed, Cause
 from keyrelay.outbound.tls import Tls
 from keyrelay.vault.record import R, Slot
 
-if TYPE_CHECKING:  # It brings boto3, which the offline commands do without.
+if TYPE_CHECKING:  # This import loads boto3, which the offline commands do not need.
     from keyrelay.vault.vault import Vault
 
 
@@ -21,7 +21,7 @@ class Access(Protocol):
 
     @property
     def address(self) -> tuple[str, str]:
-        """The key under which its URL is written, and the URL."""
+        """Return the name of the setting that holds the server's URL, and the URL."""
 
     @property
     def auth(self) -> Auth | None: ...
@@ -40,7 +40,7 @@ def forbidden_addresses(access: Access) -> Iterator[Problem]:
 
 
 def unfilled_variables(settings: object, path: str = "") -> Iterator[Problem]:
-    """A warning for each `${NAME}` in these settings, which nothing will fill in."""
+    """Yield a warning for each setting that holds a `${NAME}`, because nothing will fill it in."""
     if isinstance(settings, dict):
         for key, value in settings.items():
             yield from unfilled_variables(value, f"{path}.{key}".lstrip("."))
@@ -49,27 +49,33 @@ def unfilled_variables(settings: object, path: str = "") -> Iterator[Problem]:
 
 
 def changes(access: Access | None) -> dict[Slot, str | None]:
-    """The slots to fill or to empty. A credential whose secret is left out is not among them."""
+    """Return the new secret for each slot, or None for a slot to empty.
+
+    A credential that is given without its secret has no entry, so its stored secret is kept.
+    """
     holders = {
         Slot.AUTH: access.auth if access else None,
         Slot.CLIENT_KEY: access.client_certificate if access else None,
     }
-    return {
-        slot: holder.secret.get_secret_value() if holder and holder.secret is not None else None
-        for slot, holder in holders.items()
-        if not holder or holder.secret is not None
-    }
+    values: dict[Slot, str | None] = {}
+    for slot, holder in holders.items():
+        if not holder:
+            values[slot] = None
+        elif holder.secret is not None:
+            values[slot] = holder.secret.get_secret_value()
+    return values
 
 
 def check_kept(access: Access | None, saved: Access | None) -> None:
-    """A secret can be left out only where the saved one still belongs.
+    """Refuse settings that leave out a secret, unless the stored secret still applies.
 
     Whoever can save settings cannot read a secret, and must not get it by naming their own server.
     """
     if not access:
         return
-    auth, certificate, problems = access.auth, access.client_certificate, []
-    moved = _moved(access, saved) if saved else None
+    auth, certificate = access.auth, access.client_certificate
+    problems = []
+    moved = _first_moved_url(access, saved) if saved else None
     again = f"must be given again, as {moved} names another server; a stored secret stays behind"
     if auth and auth.secret is None:
         path = f"auth.{type(auth).model_fields['secret'].alias}"
@@ -88,7 +94,10 @@ def check_kept(access: Access | None, saved: Access | None) -> None:
 
 
 def signing_key_warnings(access: Access, saved: Access | None) -> list[Problem]:
-    """For a signing key that is kept. It is never sent, so it need not be given again."""
+    """Warn when the server has changed and the signing key is kept.
+
+    The key is never sent, so unlike a credential it need not be given again.
+    """
     path, url = access.address
     if saved and guard.origin(url) == guard.origin(saved.address[1]):
         return []
@@ -97,31 +106,37 @@ def signing_key_warnings(access: Access, saved: Access | None) -> list[Problem]:
 
 
 def _urls(access: Access) -> dict[str, str]:
-    """Each URL that gets a credential, or a token that was fetched with one, by its path."""
+    """Return each URL that is sent a credential or a token, by the path of its setting."""
     token_url = {"auth.tokenUrl": access.auth.token_url} if isinstance(access.auth, OAuth2) else {}
     return dict([access.address]) | token_url
 
 
-def _moved(access: Access, saved: Access) -> str | None:
-    """The path of the first URL whose scheme, host or port is not the saved one's."""
+def _first_moved_url(access: Access, saved: Access) -> str | None:
+    """Return the path of the first URL whose scheme, host or port differs from the saved one."""
     before = {path: guard.origin(url) for path, url in _urls(saved).items()}
-    urls = _urls(access).items()
-    return next((path for path, url in urls if guard.origin(url) != before.get(path)), None)
+    for path, url in _urls(access).items():
+        if guard.origin(url) != before.get(path):
+            return path
+    return None
 
 
 def destination(vault: "Vault[R]", record: R, access: Access) -> Destination:
+    """Fetch the record's secrets, and return what a call needs to reach its server."""
     certificate = access.client_certificate
-    client_pem = certificate and certificate.with_key(required(vault, record, Slot.CLIENT_KEY))
+    client_pem = None
+    if certificate:
+        client_pem = certificate.with_key(required(vault, record, Slot.CLIENT_KEY))
     return Destination(
         owner=(record.customer_id, record.id),
         auth=access.auth,
         secret=required(vault, record, Slot.AUTH) if access.auth else "",
-        tls=Tls(access.ca_certificate, client_pem or None),
+        tls=Tls(access.ca_certificate, client_pem),
         timeout_seconds=access.timeout_seconds,
     )
 
 
 def required(vault: "Vault[R]", record: R, slot: Slot) -> str:
+    """Return the secret in the slot, or raise `CallFailed` if it is gone."""
     if (value := vault.read(record, slot)) is None:
         message = f'the credentials of "{record.id}" are gone from Secrets Manager'
         raise CallFailed(Cause.CREDENTIALS_MISSING, f"{message}; save them again")

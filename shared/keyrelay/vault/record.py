@@ -1,4 +1,4 @@
-"""Such settings as they are stored: a definition, and the names of its secrets."""
+"""The stored form of settings that have secrets: a definition, and the names of its secrets."""
 
 from datetime import datetime
 from enum import StrEnum
@@ -17,14 +17,17 @@ class Slot(StrEnum):
 
 
 class SecretRef(Model):
-    """A secret is written once, under a new name, so a cached value can never be out of date."""
+    """A pointer to a secret in Secrets Manager.
+
+    Each secret is written once, under a new name, so a cached value can never be out of date.
+    """
 
     slot: Slot
     id: str
     name: str
     created_at: Instant
     grace_until: Instant | None = None
-    """For a signing key that was replaced: it signs beside the new one until then."""
+    """The time until which a replaced signing key still signs, beside the new one."""
 
     def in_grace(self, now: datetime) -> bool:
         return self.grace_until is not None and self.grace_until > now
@@ -36,14 +39,17 @@ class Record(Stored):
     customer_id: str
     id: str
     definition: str | None = None
-    """JSON without credentials. None once it is deleted, until its secrets are gone too."""
+    """The settings as JSON, without credentials.
+
+    None marks a deleted record, which stays until its secrets are gone too.
+    """
     warnings: tuple[Problem, ...] = ()
     secrets: dict[Slot, SecretRef] = Field(default_factory=dict)
     retired: tuple[SecretRef, ...] = ()
-    """Replaced, and listed until Secrets Manager has confirmed their deletion."""
+    """Replaced secrets, which stay listed until Secrets Manager has confirmed their deletion."""
 
     def folder(self, slot: Slot) -> str:
-        """The part of a secret's name by which the functions' roles are told apart."""
+        """Return the part of a secret's name by which the functions' roles grant access."""
         return f"{self.noun}s"
 
 

@@ -16,7 +16,7 @@ from keyrelay.vault.record import R
 
 @dataclass(frozen=True)
 class RecordStore(Generic[R]):
-    """A subclass names the model and the key."""
+    """The base of a store for one kind of record. A subclass names the model and the key."""
 
     table: Table
 
@@ -43,13 +43,13 @@ class RecordStore(Generic[R]):
         return NotFound(f'there is no {self.model.noun} "{shorten(record_id, 128)}"')
 
     def get_or_blank(self, customer_id: str, record_id: str) -> R:
-        """The record to build a change on, even when there is none."""
+        """Return the stored record, even a deleted one, or else a blank record to build on."""
         key = self.key(customer_id, record_id)
         record = self.table.get(key, self.model) if is_name(record_id) else None
         return record or self.model(customer_id=customer_id, id=record_id)
 
     def all(self, customer_id: str, *, after: str | None = None, limit: int = 100) -> Iterator[R]:
-        """In the order of their ids, read `limit` at a time."""
+        """Yield the customer's records in the order of their ids, reading `limit` at a time."""
         start = self.key(customer_id, after) if after else None
         items = self.table.under(self.key(customer_id), after=start, Limit=limit)
         return (record for record in map(self.model.model_validate, items) if record.definition)

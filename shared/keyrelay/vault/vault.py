@@ -7,6 +7,7 @@ Workers read the record for every batch, which is why a change reaches them at o
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import islice
 from typing import Generic
 from uuid import uuid4
 
@@ -20,7 +21,7 @@ from keyrelay.vault.store import RecordStore
 
 _TIME_TO_APPEAR = timedelta(minutes=1)
 _TRIES = 8
-_MOST_IN_GRACE = 4
+_MOST_KEYS_IN_GRACE = 4
 
 
 class SecretReplaced(Unavailable):
@@ -33,7 +34,11 @@ class Vault(Generic[R]):
     secrets: Secrets
 
     def read(self, record: R, slot: Slot) -> str | None:
-        """None only when there truly is no such secret. Any doubt is a fault of our own."""
+        """Return the secret in the slot, or None if there certainly is none.
+
+        Raise `Unavailable` when in doubt: the secret may just have been replaced, or be too new to
+        read.
+        """
         if not (ref := record.secrets.get(slot)):
             return None
         if (value := self.secrets.read(ref.name)) is not None:
@@ -46,6 +51,7 @@ class Vault(Generic[R]):
         return None
 
     def keys_in_grace(self, record: R) -> list[str]:
+        """Return the replaced signing keys that still sign, newest first."""
         names = [ref.name for ref in record.retired if ref.in_grace(now())]
         return list(filter(None, map(self.secrets.read, reversed(names))))
 
@@ -61,12 +67,12 @@ class Vault(Generic[R]):
 
         When the signing key changes, no earlier one is usable after `grace_until`.
         """
-        edit(record)
+        edit(record)  # A trial run, so that a refused edit creates no secret.
         created = {
             slot: self._create(record, slot, v) for slot, v in values.items() if v is not None
         }
 
-        def pointed(record: R) -> R:
+        def with_new_secrets(record: R) -> R:
             if {ref.id for ref in created.values()} & {ref.id for ref in record.retired}:
                 raise Conflict("another request has replaced the new secret already")
             kept = {slot: ref for slot, ref in record.secrets.items() if slot not in values}
@@ -80,7 +86,7 @@ class Vault(Generic[R]):
             return changed
 
         try:
-            saved = self._save(record, pointed)
+            saved = self._save(record, with_new_secrets)
         except (Conflict, ValueError):
             for ref in created.values():
                 self.secrets.delete(ref.name)
@@ -89,14 +95,18 @@ class Vault(Generic[R]):
         return saved
 
     def delete(self, customer_id: str, record_id: str) -> None:
-        """It also finishes a deletion that failed half-way."""
+        """Delete a record and its secrets, or finish a deletion that failed half-way."""
         record = self.store.get_or_blank(customer_id, record_id)
         if not record.revision:
             raise self.store.not_found(record_id)
         self.change(record, dict.fromkeys(Slot), lambda current: current.but(definition=None))
 
     def purge(self, record: R, slots: Iterable[Slot]) -> None:
-        """If this fails the request fails, and the next change deletes what is still listed."""
+        """Delete the retired secrets in these slots' folders, except keys that are in grace.
+
+        A deleted record is removed with its last secret. If a secret cannot be deleted, the request
+        fails, and the next change deletes what is still listed.
+        """
         folders = set(map(record.folder, slots))
         unused = (ref for ref in record.retired if not ref.in_grace(now()))
         gone = [ref for ref in unused if record.folder(ref.slot) in folders]
@@ -129,10 +139,18 @@ class Vault(Generic[R]):
 def _retire(
     retired: tuple[SecretRef, ...], replaced: list[SecretRef], grace_until: datetime | None
 ) -> tuple[SecretRef, ...]:
-    if not (key := next((ref for ref in replaced if ref.slot is Slot.SIGNING_KEY), None)):
+    """Return the retired secrets with the replaced ones added.
+
+    When the signing key is replaced, it gets `grace_until`, and no earlier key's grace ends later
+    than that.
+    """
+    old_key = next((ref for ref in replaced if ref.slot is Slot.SIGNING_KEY), None)
+    if not old_key:
         return (*retired, *replaced)
-    ends = {ref.id: ref.grace_until for ref in retired if ref.grace_until}
-    ends = {i: min(end, grace_until) for i, end in ends.items()} if grace_until else {}
-    # The oldest stay, as the newer ones may be one secret that a script keeps saving.
-    kept = dict([*ends.items()][: _MOST_IN_GRACE - 1]) | {key.id: grace_until}
-    return tuple(ref.but(grace_until=kept.get(ref.id)) for ref in (*retired, *replaced))
+    grace_ends: dict[str, datetime | None] = {}
+    if grace_until:
+        ends = {ref.id: min(ref.grace_until, grace_until) for ref in retired if ref.grace_until}
+        # The oldest keys stay, as the newer ones may be one secret that a script keeps saving.
+        grace_ends.update(islice(ends.items(), _MOST_KEYS_IN_GRACE - 1))
+    grace_ends[old_key.id] = grace_until
+    return tuple(ref.but(grace_until=grace_ends.get(ref.id)) for ref in (*retired, *replaced))
