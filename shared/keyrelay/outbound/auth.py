@@ -28,7 +28,7 @@ _PLACEHOLDER = re.compile(
 )
 
 
-def _secret(value: SecretStr) -> SecretStr:
+def _check_secret(value: SecretStr) -> SecretStr:
     if len(value.get_secret_value().encode()) > _MAX_SECRET_BYTES:
         raise InvalidInput(f"must be at most {_MAX_SECRET_BYTES:,} bytes")
     if _PLACEHOLDER.fullmatch(value.get_secret_value().strip()):
@@ -51,30 +51,32 @@ def _without_scheme(value: SecretStr) -> SecretStr:
     return value
 
 
-def _username(value: str) -> str:
+def _check_username(value: str) -> str:
     if ":" in value:
         raise InvalidInput("Basic auth cannot carry a colon in the user name")
     return value
 
 
-def _certificate(pem: str) -> str:
+def _check_certificate(pem: str) -> str:
     if "PRIVATE KEY" in pem:
         raise InvalidInput("holds a private key; give only the certificate here")
     tls.trust(ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), pem)
     return pem
 
 
-_Secret = Annotated[SecretStr, Digits, AfterValidator(_secret)]
+_Secret = Annotated[SecretStr, Digits, AfterValidator(_check_secret)]
 SharedSecret = Annotated[_Secret, AfterValidator(_one_line)]
-"""One line, without the spaces or the line end that pasting brings."""
+"""A secret of one line, stripped of the spaces or the line end that pasting brings."""
 _Token = Annotated[SharedSecret, AfterValidator(_without_scheme)]
-_Short = Annotated[str, StringConstraints(max_length=2000), Digits]
-Certificate = Annotated[str, StringConstraints(max_length=32 * 1024), AfterValidator(_certificate)]
+_ShortText = Annotated[str, StringConstraints(max_length=2000), Digits]
+Certificate = Annotated[
+    str, StringConstraints(max_length=32 * 1024), AfterValidator(_check_certificate)
+]
 
 
 class BasicAuth(StrictInput):
     type: Literal["basic"] = "basic"
-    username: Annotated[_Short, AfterValidator(_username)]
+    username: Annotated[_ShortText, AfterValidator(_check_username)]
     secret: _Secret | None = Field(None, alias="password", exclude=True)
 
 
@@ -94,11 +96,11 @@ class OAuth2(StrictInput):
 
     type: Literal["oauth2"]
     token_url: Url
-    client_id: _Short
+    client_id: _ShortText
     secret: _Secret | None = Field(None, alias="clientSecret", exclude=True)
-    scope: _Short | None = None
-    audience: _Short | None = None
-    resource: _Short | None = None
+    scope: _ShortText | None = None
+    audience: _ShortText | None = None
+    resource: _ShortText | None = None
     send_credentials_in: Literal["header", "unencodedHeader", "body"] = "header"
     """`header` form-encodes them first, as RFC 6749 says. Some servers want them as typed."""
 
@@ -115,7 +117,7 @@ class ClientCertificate(StrictInput):
     secret: _Secret | None = Field(None, alias="privateKey", exclude=True)
 
     @model_validator(mode="after")
-    def _matches(self) -> Self:
+    def _check_key_matches(self) -> Self:
         if self.secret:
             context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
             tls.present(context, self.with_key(self.secret.get_secret_value()))
@@ -129,14 +131,18 @@ _TYPES = ("basic", "bearer", "header", "oauth2")
 
 
 def _type_of(value: object) -> str:
-    kind = (
-        value.get("type", "basic") if isinstance(value, dict) else getattr(value, "type", "basic")
-    )
-    return f"<{kind}>"
+    if isinstance(value, dict):
+        return str(value.get("type", "basic"))
+    return str(getattr(value, "type", "basic"))
+
+
+def _tag_of(value: object) -> str:
+    """Return the union's tag. Its angle brackets keep it out of the paths in error messages."""
+    return f"<{_type_of(value)}>"
 
 
 def _known_type(value: object) -> object:
-    if (kind := _type_of(value)[1:-1]) not in _TYPES:
+    if (kind := _type_of(value)) not in _TYPES:
         raise InvalidInput(Problem(f"unknown kind of auth{did_you_mean(kind, _TYPES)}", "type"))
     return value
 
@@ -146,6 +152,6 @@ Auth = Annotated[
     | Annotated[BearerAuth, Tag("<bearer>")]
     | Annotated[HeaderAuth, Tag("<header>")]
     | Annotated[OAuth2, Tag("<oauth2>")],
-    Discriminator(_type_of),
+    Discriminator(_tag_of),
     BeforeValidator(_known_type),
 ]

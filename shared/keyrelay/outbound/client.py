@@ -17,8 +17,9 @@ from keyrelay.outbound.sender import Sender
 from keyrelay.outbound.tls import Tls
 
 _ASSUMED_TOKEN_SECONDS = 3600
+_LONGEST_RENEWAL_MARGIN_SECONDS = 60
 _TRY_UNENCODED = " (if the credentials are right, set sendCredentialsIn to unencodedHeader)"
-_BUSY = (429, 502, 503, 504)
+_BUSY_STATUSES = (429, 502, 503, 504)
 _OAUTH_ERRORS = {
     "invalid_client",
     "invalid_grant",
@@ -51,14 +52,18 @@ class Client:
         self._tokens: SharedCache[Destination, _Token] = SharedCache()
 
     def post(self, call: Call, destination: Destination, redactor: Redactor) -> Reply:
-        """Fetching a token and repeating after a 401 all fit in the destination's time-out."""
+        """Send the call with its credentials, and once more with a new OAuth token after a 401.
+
+        All of that, including fetching tokens, fits in the destination's time-out.
+        """
         deadline = time.monotonic() + destination.timeout_seconds
         auth = destination.auth
 
         def send(call: Call, auth: Auth | None, secret: str) -> Reply:
             headers = credential_headers(auth, secret)
-            for sent in (secret, *(value.rpartition(" ")[2] for value in headers.values())):
-                redactor.add(sent)
+            redactor.add(secret)
+            for value in headers.values():
+                redactor.add(value.rpartition(" ")[2])  # The part after "Basic" or "Bearer".
             call = call.with_headers(headers)
             return self._sender.post(
                 call, tls=destination.tls, deadline=deadline, owner=destination.owner
@@ -82,7 +87,9 @@ class Client:
         try:
             second = send(call, auth, token(rejected=first).value)
         except CallFailed as error:
-            raise error.in_doubt() if reply.was_resent else error from None
+            if reply.was_resent:
+                raise error.in_doubt() from None
+            raise error from None
         return replace(second, was_resent=reply.was_resent or second.was_resent)
 
     def distrust_token(self, destination: Destination, failed: Reply) -> None:
@@ -90,7 +97,7 @@ class Client:
 
         Servers answer a dead token with a 400, a 403, a redirect, or an error code under a 200.
         """
-        if failed.status not in _BUSY:
+        if failed.status not in _BUSY_STATUSES:
             self._tokens.forget(destination)
 
 
@@ -146,4 +153,5 @@ def _read_token(reply: Reply, hint: str) -> _Token:
         raise CallFailed(Cause.OAUTH_FAILED, message)
     stated = exactjson.as_text(fields.get("expires_in"))
     lifetime = float(stated) if exactjson.NUMBER.fullmatch(stated) else _ASSUMED_TOKEN_SECONDS
-    return _Token(value, time.time() + lifetime - min(60, lifetime / 10))
+    margin = min(_LONGEST_RENEWAL_MARGIN_SECONDS, lifetime / 10)
+    return _Token(value, time.time() + lifetime - margin)

@@ -6,15 +6,17 @@ from keyrelay.basics.errors import Unreadable
 from keyrelay.outbound.exchange import MAX_REPLY_BYTES
 
 CODINGS = ("gzip", "x-gzip", "deflate", "br", "zstd", "compress")
-"""Those that change the bytes. Servers also name others, such as `none` or `utf-8`."""
+"""The codings that change the bytes. Servers also name others, such as `none` or `utf-8`."""
 
-_GZIP = b"\x1f\x8b"
-_GZIP_OR_ZLIB, _BARE_DEFLATE = 32 + zlib.MAX_WBITS, -zlib.MAX_WBITS
+_GZIP_MAGIC = b"\x1f\x8b"
+# zlib's `wbits` values, which choose the wrapper that it expects.
+_GZIP_OR_ZLIB = 32 + zlib.MAX_WBITS
+_BARE_DEFLATE = -zlib.MAX_WBITS
 _MOST_MEMBERS = 1000
 
 
 def decompress(data: bytes, codings: list[str]) -> bytes:
-    """Undo the codings, the last one first. A result over the limit ends just past it."""
+    """Undo the codings, the last one first. A result over the size limit is cut just past it."""
     for coding in reversed(codings):
         if len(data) > MAX_REPLY_BYTES:
             break
@@ -26,7 +28,7 @@ def decompress(data: bytes, codings: list[str]) -> bytes:
 
 
 def _inflate_bare(data: bytes, coding: str) -> bytes:
-    """Some servers send `deflate` without the zlib wrapper that it should have."""
+    """Decompress `deflate` that lacks its zlib wrapper, as some servers send it."""
     try:
         if coding == "deflate":
             return _inflate(data, _BARE_DEFLATE)
@@ -36,7 +38,7 @@ def _inflate_bare(data: bytes, coding: str) -> bytes:
 
 
 def _inflate(data: bytes, window: int) -> bytes:
-    """A gzip stream can have several members. Other bytes behind the last are ignored."""
+    """Decompress a stream, which in gzip can have several members. Trailing bytes are ignored."""
     result = b""
     for _ in range(_MOST_MEMBERS):
         stream = zlib.decompressobj(window)
@@ -46,6 +48,6 @@ def _inflate(data: bytes, window: int) -> bytes:
         if not stream.eof:
             raise zlib.error("the stream stops early")
         data = stream.unused_data
-        if not data or not _GZIP.startswith(data[:2]):
+        if not data or not _GZIP_MAGIC.startswith(data[:2]):
             return result
     raise zlib.error("the stream has too many members")

@@ -13,20 +13,21 @@ from keyrelay.outbound.exchange import CallFailed, Cause
 from keyrelay.outbound.tls import Tls
 
 _BLOCK_BYTES = 64 * 1024
+_MOST_TIME_SHARES = 3
 
 # getaddrinfo has no time-out, so it runs where we can stop waiting for it.
 _RESOLVER = ThreadPoolExecutor(32, thread_name_prefix="resolver")
 
 
 class Connection:
-    """Carries one call at a time. Deadlines are on the monotonic clock."""
+    """A connection that carries one call at a time. Deadlines are on the monotonic clock."""
 
     def __init__(self, sock: socket.socket) -> None:
         self._socket = sock
         self.calls = 0
-        """How many calls have gone out on it, the present one included."""
+        """How many calls have gone out on this connection, the present one included."""
         self.has_answered = False
-        """Some of an answer to the present call has arrived."""
+        """True once any part of an answer to the present call has arrived."""
 
     @classmethod
     def open(cls, url: str, tls: Tls, *, deadline: float, allow_private: bool) -> Self:
@@ -34,7 +35,9 @@ class Connection:
         parts = urlsplit(url)
         host, port = parts.hostname or "", parts.port or guard.DEFAULT_PORTS[parts.scheme]
         addresses = _resolve(host, port, deadline)
-        permitted = [a for a in addresses if allow_private or guard.is_public(str(a[4][0]))]
+        permitted = [
+            address for address in addresses if allow_private or guard.is_public(_ip_of(address))
+        ]
         if not permitted:
             raise CallFailed(Cause.ADDRESS_FORBIDDEN, guard.not_public(host))
         if parts.scheme == "http":
@@ -54,14 +57,15 @@ class Connection:
             unsent = unsent[self._socket.send(unsent) :]
 
     def receive(self, deadline: float) -> bytes:
-        """The next bytes, or none once the server has closed the connection in good order."""
+        """Return the next bytes, or b"" once the server has closed the connection in good order."""
         self._socket.settimeout(_seconds_until(deadline))
         data = self._socket.recv(_BLOCK_BYTES)
-        self.has_answered |= bool(data)
+        if data:
+            self.has_answered = True
         return data
 
     def receive_waiting(self) -> bytes | None:
-        """Like `receive`, but None at once when the connection is open and quiet."""
+        """Return without waiting: any bytes that have arrived, b"" if closed, or None if quiet."""
         self._socket.setblocking(False)
         try:
             return self._socket.recv(_BLOCK_BYTES)
@@ -89,11 +93,21 @@ def _resolve(host: str, port: int, deadline: float) -> list[Any]:
         raise CallFailed(Cause.DNS_FAILED, f"could not resolve {host}") from None
 
 
+def _ip_of(address: Any) -> str:
+    """Return the IP address in one result of `getaddrinfo`."""
+    *_, endpoint = address
+    return str(endpoint[0])
+
+
 def _connect_to_any(addresses: list[Any], deadline: float) -> socket.socket:
-    """An address that does not answer gets only a share of the time, so the next has some too."""
+    """Connect to the first address that answers.
+
+    Each address but the last gets only a share of the time left, so that the next has some too.
+    """
     for index, address in enumerate(addresses[:-1]):
         with suppress(OSError):
-            return _connect(address, _seconds_until(deadline) / min(len(addresses) - index, 3))
+            shares = min(len(addresses) - index, _MOST_TIME_SHARES)
+            return _connect(address, _seconds_until(deadline) / shares)
     return _connect(addresses[-1], _seconds_until(deadline))
 
 

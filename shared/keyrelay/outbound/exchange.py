@@ -6,7 +6,7 @@ from enum import StrEnum
 from typing import Self
 
 MAX_REPLY_BYTES = 2 * 1024 * 1024
-"""After decompression."""
+"""The limit on a reply's body, after decompression."""
 
 
 @dataclass(frozen=True)
@@ -23,14 +23,18 @@ class Call:
 
 @dataclass(frozen=True, slots=True)
 class Reply:
-    """The body of a 2xx that was needed is whole. Any other is as much as could be read."""
+    """A server's reply.
+
+    The body is whole if the status is 2xx and the call needed it. Otherwise it is as much as could
+    be read.
+    """
 
     status: int
     body: bytes = field(repr=False)
     content_type: str = ""
     retry_after: str | None = None
     was_resent: bool = False
-    """An earlier copy of the call went out on a connection that then closed."""
+    """True if an earlier copy of the call went out on a connection that then closed."""
 
     @property
     def ok(self) -> bool:
@@ -78,7 +82,7 @@ class Cause(StrEnum):
 
     @property
     def leaves_doubt(self) -> bool:
-        """The partner got the call and did not refuse it, so it may have acted on it."""
+        """True if the partner got the call and did not refuse it, so it may have acted on it."""
         return self in _IN_DOUBT
 
 
@@ -112,7 +116,7 @@ class Failure:
     message: str
     partner_code: str | None = None
     may_have_acted: bool = False
-    """The partner may have issued a licence, though the cause alone does not say so."""
+    """True if the partner may have issued a licence, though the cause alone does not say so."""
 
     @property
     def leaves_doubt(self) -> bool:
@@ -127,12 +131,15 @@ class CallFailed(Exception):
         self.failure = Failure(cause, message)
 
     def in_doubt(self) -> Self:
-        """For a failure that follows a copy of the call which the partner may have acted on."""
+        """Mark this failure as one after which the partner may have acted, and return it.
+
+        Use this when an earlier copy of the call went out.
+        """
         self.failure = replace(self.failure, may_have_acted=True)
         return self
 
 
 def merge_headers(*layers: Mapping[str, str]) -> dict[str, str]:
-    """A later header replaces an earlier one of the same name, in any letter case."""
+    """Merge headers. A later one replaces an earlier one of the same name, in any letter case."""
     by_folded = {name.lower(): (name, value) for layer in layers for name, value in layer.items()}
     return dict(by_folded.values())

@@ -23,7 +23,7 @@ _SET_BY_US = {
 }
 
 
-def _url(url: str) -> str:
+def _check_url(url: str) -> str:
     url = url.strip()
     if "{{" in url:
         raise InvalidInput("cannot be a template; put the part that varies in urlComplement")
@@ -56,12 +56,15 @@ def not_a_credential(name: str) -> str:
     return name
 
 
-def _own_header_name(name: str) -> str:
-    """`Connection: close` is how a user turns off the reuse of connections."""
+def _check_configured_name(name: str) -> str:
+    """Check the name of a header that a user sets.
+
+    `Connection` is allowed, because `Connection: close` turns off the reuse of connections.
+    """
     return name if name.lower() == "connection" else not_a_credential(check_header_name(name))
 
 
-def _consistent(headers: dict[str, str]) -> dict[str, str]:
+def _check_headers(headers: dict[str, str]) -> dict[str, str]:
     folded = [name.lower() for name in headers]
     if repeated := [name for name in headers if folded.count(name.lower()) > 1]:
         raise InvalidInput(f"{' and '.join(repeated)} are the same header; keep one")
@@ -77,14 +80,14 @@ def _boolean_as_text(value: object) -> object:
     return str(value).lower() if isinstance(value, bool) else value
 
 
-Url = Annotated[str, StringConstraints(max_length=2000), AfterValidator(_url)]
+Url = Annotated[str, StringConstraints(max_length=2000), AfterValidator(_check_url)]
 HeaderName = Annotated[str, AfterValidator(check_header_name)]
 Timeout = Annotated[float, Field(gt=0, le=MAX_TIMEOUT_SECONDS), Number, Shortest]
 Headers = Annotated[
     dict[
-        Annotated[str, AfterValidator(_own_header_name)],
+        Annotated[str, AfterValidator(_check_configured_name)],
         Annotated[Text, BeforeValidator(_boolean_as_text)],
     ],
     Field(max_length=50),
-    AfterValidator(_consistent),
+    AfterValidator(_check_headers),
 ]

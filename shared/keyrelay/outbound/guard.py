@@ -14,7 +14,7 @@ _HOW_TO_ALLOW = "only a stack with AllowPrivateEndpoints may call it"
 
 
 def origin(url: str) -> str:
-    """The scheme, host and port, which together say who gets a call and its credentials."""
+    """Return the scheme, host and port, which together say who gets a call and its credentials."""
     parts = urlsplit(url)
     return f"{parts.scheme}://{parts.hostname}:{parts.port or DEFAULT_PORTS[parts.scheme]}"
 
@@ -27,7 +27,7 @@ def is_public(address: str) -> bool:
 
 
 def objection(url: str) -> str | None:
-    """What the URL itself shows to be forbidden. A host name is judged when it is resolved."""
+    """Return why the URL is forbidden, or None. A host name is judged later, once resolved."""
     parts = urlsplit(url)
     host = (parts.hostname or "").rstrip(".")
     if parts.scheme != "https":

@@ -12,7 +12,7 @@ import h11
 from keyrelay.outbound.compression import CODINGS
 
 _STATUS_LINE = re.compile(r"HTTP/1\.([0-9])[ \t]+([1-9][0-9]{2})(?![^ \t])")
-_FIELD = re.compile(r"([-!#$%&'*+.^_`|~0-9A-Za-z]+)([ \t]*):(.*)")
+_FIELD = re.compile(r"(?P<name>[-!#$%&'*+.^_`|~0-9A-Za-z]+)(?P<space>[ \t]*):(?P<value>.*)")
 _FOLD = re.compile(r"\r?\n[ \t]+")
 _BARE_RETURN = re.compile(r"\r[^\n]")
 _CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f]")
@@ -23,13 +23,17 @@ class Head:
     minor_version: str
     status: int
     fields: dict[str, str]
-    """By their names in lower case. A repeated field's values are joined by commas."""
+    """The header values by name, in lower case. A repeated field's values are joined by commas."""
     is_regular: bool
-    """It needed no repair."""
+    """True if the head needed no repair."""
 
     @classmethod
     def parse(cls, data: bytes) -> Self:
-        """Join folded lines, allow a space before a colon, and leave out what is no field."""
+        """Parse a head leniently.
+
+        Folded lines are joined, a space may precede a colon, and a line that is not a field is
+        skipped.
+        """
         status_line, _, rest = data.decode("latin-1").partition("\n")
         if not (start := _STATUS_LINE.match(status_line.rstrip("\r"))):
             raise h11.RemoteProtocolError("the answer has no status line")
@@ -37,8 +41,8 @@ class Head:
         is_regular = not (_FOLD.search(rest) or _BARE_RETURN.search(rest))
         for line in re.split("\r\n?|\n", _FOLD.sub(" ", rest).strip()):
             if field := _FIELD.fullmatch(_CONTROL.sub(" ", line)):
-                values.setdefault(field[1].lower(), []).append(field[3].strip(" \t"))
-            if line and (not field or field[2] or _CONTROL.search(line)):
+                values.setdefault(field["name"].lower(), []).append(field["value"].strip(" \t"))
+            if line and (not field or field["space"] or _CONTROL.search(line)):
                 is_regular = False
         fields = {name: ", ".join(filter(None, given)) for name, given in values.items()}
         return cls(
@@ -46,12 +50,12 @@ class Head:
         )
 
     def items(self, name: str) -> list[str]:
-        """The members of a field that holds a list, in lower case."""
+        """Return the members of a field that holds a list, in lower case."""
         return re.findall(r"[^,\s]+", self.fields.get(name, "").lower())
 
     @property
     def transfer_codings(self) -> list[str]:
-        """Those that change the bytes. Servers also name others, such as `identity`."""
+        """The transfer codings that change the bytes. Others, such as `identity`, are left out."""
         return [name for name in self.items("transfer-encoding") if name in (*CODINGS, "chunked")]
 
     @property
@@ -60,7 +64,7 @@ class Head:
 
     @property
     def framing(self) -> tuple[str, str] | None:
-        """The field that says where the body ends, by RFC 9112, 6.3. None: at the close."""
+        """The field that says where the body ends (RFC 9112, 6.3), or None if a close ends it."""
         if self.transfer_codings:
             return ("transfer-encoding", "chunked") if self.is_chunked else None
         if "content-length" in self.fields:
@@ -69,13 +73,13 @@ class Head:
 
     @property
     def is_contradictory(self) -> bool:
-        """It frames its body in two ways, so the server may send more than is read."""
+        """True if the head frames its body in two ways, so more may be sent than is read."""
         if self.status == 204:
             return self.framing not in (None, ("content-length", "0"))
         return "transfer-encoding" in self.fields and "content-length" in self.fields
 
     def strictly(self) -> bytes:
-        """The lines that h11 needs to find the body's end, and to know if the server closes."""
+        """Return a strict head with only what h11 needs: the framing, and whether to close."""
         lines = [f"HTTP/1.{self.minor_version} {self.status} "]
         if self.framing:
             lines.append(": ".join(self.framing))

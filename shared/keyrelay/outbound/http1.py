@@ -8,6 +8,7 @@ import re
 import ssl
 import time
 from dataclasses import dataclass
+from http import HTTPStatus
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -32,13 +33,13 @@ _SPACED_SIZE = re.compile(rb"\r\n([0-9A-Fa-f]+)[ \t]+(?=;)")
 @dataclass(frozen=True, slots=True)
 class Body:
     data: bytes
-    """As it was sent, so it may be compressed. Reading stops once it is over the limit."""
+    """The bytes as sent, so perhaps compressed. Reading stops once they are over the limit."""
     error: Exception | None = None
-    """What ended it before its framing did."""
+    """The error that ended the body before its framing did."""
     may_be_cut: bool = False
-    """Its framing does not prove that this is all of it."""
+    """True if the framing does not prove that this is the whole body."""
     surplus: bytes = b""
-    """What had arrived behind it."""
+    """The bytes that had arrived after the body's end."""
 
 
 class Http1:
@@ -47,7 +48,7 @@ class Http1:
         self._h11 = _new_parser()
         self._unread = b""
         self._since_data = b""
-        """What has arrived behind the last bytes of the body that h11 has given."""
+        """The bytes received after the last body data that h11 returned."""
         self._is_regular = True
 
     @property
@@ -70,14 +71,18 @@ class Http1:
             self._is_regular = False
 
     def read_head(self) -> Head:
-        """The head of the final answer. Interim ones, such as 102 Processing, are read past."""
-        while (head := Head.parse(self._next_head())).status < 200:
-            self._is_regular &= head.is_regular and head.status != 101
-        self._is_regular &= head.is_regular and not head.is_contradictory
+        """Return the head of the final answer, skipping interim ones such as 102 Processing."""
+        head = Head.parse(self._next_head())
+        while head.status < HTTPStatus.OK:
+            if not head.is_regular or head.status == HTTPStatus.SWITCHING_PROTOCOLS:
+                self._is_regular = False
+            head = Head.parse(self._next_head())
+        if not head.is_regular or head.is_contradictory:
+            self._is_regular = False
         return head
 
     def read_body(self, head: Head, *, is_needed: bool) -> Body:
-        """A body that decides nothing is only for the log, and is not waited for long."""
+        """Read the body. A body that is not needed only goes to the log, so the wait is short."""
         if not is_needed:
             self._deadline = min(self._deadline, time.monotonic() + _SECONDS_FOR_AN_UNNEEDED_BODY)
         self._h11.receive_data(head.strictly() + self._unread)
@@ -99,20 +104,22 @@ class Http1:
         return self._with_surplus(bytes(data))
 
     def _next_part(self, head: Head) -> bytes | None:
-        """The next bytes of the body, which may be none, or None at its end."""
+        """Return the next bytes of the body, which may be empty, or None at its end."""
         try:
             event = self._h11.next_event()
         except h11.RemoteProtocolError:
             # Section 7.1.1 allows a space before a chunk's extension, and h11 does not. A new
             # parser goes on from that chunk, and the connection is not used again.
-            if not (head.is_chunked and (spaced := _SPACED_SIZE.match(self._since_data))):
+            spaced = _SPACED_SIZE.match(self._since_data)
+            if not head.is_chunked or not spaced:
                 raise
             self._since_data = b"\r\n" + spaced[1] + self._since_data[spaced.end() :]
             self._h11 = _new_parser()
-            self._h11.receive_data(head.strictly() + self._since_data[2:])
+            self._h11.receive_data(head.strictly() + self._since_data.removeprefix(b"\r\n"))
             return b""
         if event is h11.NEED_DATA:
-            self._h11.receive_data(received := self._connection.receive(self._deadline))
+            received = self._connection.receive(self._deadline)
+            self._h11.receive_data(received)
             self._since_data += received
         elif isinstance(event, h11.Data):
             self._since_data = self._h11.trailing_data[0]
@@ -120,7 +127,10 @@ class Http1:
         return None if isinstance(event, h11.EndOfMessage) else b""
 
     def _next_head(self) -> bytes:
-        while not (end := _END_OF_HEAD.search(data := self._unread.lstrip(b"\r\n"))):
+        while True:
+            data = self._unread.lstrip(b"\r\n")
+            if end := _END_OF_HEAD.search(data):
+                break
             if len(data) > MAX_HEAD_BYTES or not b"HTTP/".startswith(data[:5]):
                 raise h11.RemoteProtocolError("the answer does not start with a head")
             if not (received := self._connection.receive(self._deadline)):
@@ -130,8 +140,10 @@ class Http1:
         return data[: end.start()]
 
     def _with_surplus(self, data: bytes) -> Body:
+        """Return the complete body, together with any bytes that have arrived after it."""
         surplus = self._h11.trailing_data[0]
-        if (waiting := self._connection.receive_waiting()) is None and not surplus:
+        waiting = self._connection.receive_waiting()
+        if waiting is None and not surplus:
             return Body(data)
         self._is_regular = False
         surplus = (surplus + (waiting or b"")).strip()

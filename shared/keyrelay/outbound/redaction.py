@@ -8,7 +8,7 @@ from urllib.parse import quote, quote_plus
 MASK = "[redacted]"
 
 _PLAIN = re.compile("[A-Za-z0-9._-]*")
-"""What no encoding changes."""
+"""Text that is the same in every encoding."""
 
 
 class Redactor:
@@ -18,17 +18,25 @@ class Redactor:
         self._forms: dict[str, set[str]] = {}
 
     def add(self, secret: str) -> None:
-        self._forms[secret] = {secret} if _PLAIN.fullmatch(secret) else _forms(secret)
+        self._forms[secret] = {secret} if _PLAIN.fullmatch(secret) else _encoded_forms(secret)
 
     def __call__(self, text: str, *, shortest: int = 4) -> str:
-        """Secrets under `shortest` characters stay: they match by chance, and masking garbles."""
-        known = (forms for secret, forms in self._forms.items() if len(secret) >= shortest)
-        for form in sorted((form for forms in known for form in forms), key=len, reverse=True):
+        """Mask the secrets in the text.
+
+        Secrets under `shortest` characters are left, as they match by chance and masking would
+        garble the text.
+        """
+        known: list[str] = []
+        for secret, forms in self._forms.items():
+            if len(secret) >= shortest:
+                known += forms
+        # Longest first, because one form can contain another.
+        for form in sorted(known, key=len, reverse=True):
             text = text.replace(form, MASK)
         return text
 
 
-def _forms(secret: str) -> set[str]:
+def _encoded_forms(secret: str) -> set[str]:
     in_json = {json.dumps(secret, ensure_ascii=ascii_only)[1:-1] for ascii_only in (True, False)}
     slashes_escaped = {form.replace("/", "\\/") for form in in_json}
     encoded = {quote(secret, safe=""), quote_plus(secret), escape(secret)}

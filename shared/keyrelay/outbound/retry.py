@@ -35,7 +35,7 @@ class RetryPolicy(StrictInput):
         return delays
 
     def delay(self, *, failures: int, luck: float, retry_after: float = 0) -> float | None:
-        """Seconds to wait after that many failures, or None once the schedule is used up.
+        """Return the seconds to wait after that many failures, or None once the schedule ends.
 
         `luck` is a random number from 0 to 1.
         """
@@ -49,7 +49,10 @@ DEFAULT_RETRY = RetryPolicy.model_construct()
 
 
 def retry_after_seconds(header: str | None, now: datetime) -> float:
-    """What a `Retry-After` header asks for, as seconds or as a time. Anything else is 0."""
+    """Return the wait that a `Retry-After` header asks for, or 0 if it cannot be read.
+
+    The header may give seconds or a time.
+    """
     text = (header or "").strip()
     if number := _SECONDS.match(text):
         seconds = float(number[1])

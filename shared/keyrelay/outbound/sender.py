@@ -36,13 +36,16 @@ class Sender:
     _idle: IdleConnections = field(default_factory=IdleConnections, init=False)
 
     def post(self, call: Call, *, tls: Tls, deadline: float, owner: Hashable = None) -> Reply:
-        """`deadline` is on the monotonic clock, and covers everything from DNS to the last byte.
+        """Send the call, and send it again on a new connection if a reused one had gone stale.
+
+        `deadline` is on the monotonic clock, and covers everything from DNS to the last byte.
 
         A connection is used again only for the same owner, server and certificates.
         """
         if not self.allow_private and (objection := guard.objection(call.url)):
             raise CallFailed(Cause.ADDRESS_FORBIDDEN, objection)
-        request, key = _prepare(call), (owner, guard.origin(call.url), tls)
+        request = _prepare(call)
+        key = (owner, guard.origin(call.url), tls)
 
         def post_on(connection: Connection | None) -> Reply:
             connection = connection or self._connect(request.url or "", tls, deadline)
@@ -52,7 +55,7 @@ class Sender:
             return post_on(self._idle.take(key))
         except _WentStale:
             pass
-        # Most likely the server never read the call. But it may have, and that doubt must last.
+        # Most likely the server never read the call. But it may have, so the result says so.
         try:
             return replace(post_on(None), was_resent=True)
         except CallFailed as error:
@@ -72,17 +75,18 @@ class Sender:
         key: Hashable,
         deadline: float,
     ) -> Reply:
-        http, keep = Http1(connection, deadline), False
+        http = Http1(connection, deadline)
+        keep = False
         try:
             http.send(request, call.body.encode())
             head = http.read_head()
             is_ok = head.status < 300
             body = http.read_body(head, is_needed=call.needs_body or not is_ok)
             if call.needs_body and is_ok:
-                data = _whole(head, body, was_reused=connection.calls > 1)
+                data = _whole_body(head, body, was_reused=connection.calls > 1)
             else:
                 data = _as_far_as_readable(head, body)
-            # Behind an error, such as a gateway's time-out, the real answer may still come.
+            # After an error, such as a gateway's time-out, the real answer may still come.
             keep = is_ok and http.can_carry_another
         except TRANSPORT_ERRORS as error:
             if isinstance(error, CLOSED) and connection.calls > 1 and not connection.has_answered:
@@ -102,7 +106,7 @@ class Sender:
 
 
 def _prepare(call: Call) -> requests.PreparedRequest:
-    """With no session, there are no redirects, cookies, proxies or `.netrc`."""
+    """Build the request without a session, so with no redirects, cookies, proxies or `.netrc`."""
     headers = merge_headers(_TRANSPORT_HEADERS, call.headers)
     request = requests.PreparedRequest()
     request.prepare_method("POST")
@@ -111,8 +115,8 @@ def _prepare(call: Call) -> requests.PreparedRequest:
     return request
 
 
-def _whole(head: Head, body: Body, *, was_reused: bool) -> bytes:
-    """The body, decompressed, if it is surely this call's and surely all of it."""
+def _whole_body(head: Head, body: Body, *, was_reused: bool) -> bytes:
+    """Return the decompressed body. Raise unless it is surely this call's, and surely complete."""
     if body.error:
         raise body.error
     if was_reused and b"HTTP/1." in body.surplus:
@@ -121,7 +125,8 @@ def _whole(head: Head, body: Body, *, was_reused: bool) -> bytes:
     objection = None
     if body.may_be_cut or head.status == _PARTIAL_CONTENT:
         objection = "the reply may be cut short; the server must state its length, and rightly"
-    if (codings := _codings(head)) and (body.data or not head.framing):
+    codings = _codings(head)
+    if codings and (body.data or not head.framing):
         try:
             return compression.decompress(body.data, codings)
         except Unreadable as error:
@@ -144,7 +149,7 @@ def _codings(head: Head) -> list[str]:
 
 
 def _is_json_document(data: bytes) -> bool:
-    """JSON shows by its closing bracket or quote that it is whole, as text cannot."""
+    """Return whether the data is JSON whose closing bracket or quote proves it complete."""
     try:
         return isinstance(exactjson.loads(decode_damaged(data), forgiving=True), dict | list | str)
     except InvalidInput:
@@ -152,7 +157,7 @@ def _is_json_document(data: bytes) -> bool:
 
 
 def _explain(error: Exception, url: str, *, was_sent: bool) -> CallFailed:
-    """In our own words, because a library's message can quote the buyer or a secret."""
+    """Describe a transport error in our own words, as a library's can quote a buyer or a secret."""
     host = urlsplit(url).netloc
     if isinstance(error, TimeoutError):
         return CallFailed(Cause.TIMEOUT, f"{host} did not finish its reply in time")

@@ -42,6 +42,7 @@ _CONTEXTS: SharedCache[Tls, ssl.SSLContext] = SharedCache(capacity=16)
 
 
 def trust(context: ssl.SSLContext, pem: str) -> None:
+    """Add the certificates in `pem` to the roots that the context trusts."""
     try:
         context.load_verify_locations(cadata=pem.encode("ascii", "ignore").decode())
     except (ssl.SSLError, ValueError):
@@ -49,7 +50,10 @@ def trust(context: ssl.SSLContext, pem: str) -> None:
 
 
 def present(context: ssl.SSLContext, pem: str) -> None:
-    """The ssl module reads a key only from a file, so one exists, privately, for a moment."""
+    """Load a client certificate and its key into the context.
+
+    The ssl module reads a key only from a file, so a private temporary file holds it for a moment.
+    """
     with TemporaryDirectory() as folder:
         path = Path(folder, "client.pem")
         path.write_text(pem, encoding="utf-8")

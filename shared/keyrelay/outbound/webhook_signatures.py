@@ -25,6 +25,7 @@ _NOVENTIQ_FIELDS = (
 
 
 def standard_key(secret: str) -> bytes:
+    """Return the key bytes of a Standard Webhooks secret."""
     encoded = secret.removeprefix(STANDARD_PREFIX).rstrip("=")
     try:
         key = base64.b64decode(encoded + "=" * (-len(encoded) % 4), validate=True)
@@ -45,6 +46,9 @@ def purchasely(secret: str, timestamp: str, body: bytes) -> str:
 
 
 def noventiq(secret: str, webhook: object) -> str:
-    """It covers six fields, and neither the product, the quantity nor the time of sending."""
+    """Return Noventiq's signature of a webhook.
+
+    The signature covers six fields, and not the product, the quantity or the time of sending.
+    """
     values = (exactjson.as_text(dig(webhook, path)) for path in _NOVENTIQ_FIELDS)
     return hashlib.sha512(";".join((secret, *values)).encode()).hexdigest()
