@@ -15,6 +15,7 @@ from keyrelay.jsonpath.query import JsonPathError, Query, Segment, Selector, Tes
 MAX_LENGTH = 1_000
 MAX_NESTING = 20
 
+_LARGEST_INDEX = 2**53 - 1
 _SPACE = "[ \t\r\n]*"
 _NAME = "[A-Za-z_\x80-\ud7ff\ue000-\U0010ffff][-0-9A-Za-z_\x80-\ud7ff\ue000-\U0010ffff]*"
 _INTEGER = "(?:0|-?[1-9][0-9]*)"
@@ -63,7 +64,7 @@ class _Parser:
         if self._take(r"\*"):
             return Wildcard()
         if self._take_mark("?"):
-            return self._either()
+            return self._logical_or()
         if (name := self._string()) is not None:
             return _named(name)
         if bounds := self._take(_SLICE):
@@ -72,24 +73,25 @@ class _Parser:
         wanted = "a quoted name, an index, a slice, * or a filter"
         return Index(self._integer(self._expect(_INTEGER, wanted)[0]))
 
-    def _either(self) -> Test:
+    def _logical_or(self) -> Test:
         self._descend()
-        test = self._joined("||", any, lambda: self._joined("&&", all, self._basic))
+        test = self._joined("||", any, lambda: self._joined("&&", all, self._basic_test))
         self._depth -= 1
         return test
 
     def _joined(
         self, mark: str, combine: Callable[[Iterable[bool]], bool], rule: Callable[[], Test]
     ) -> Test:
+        """Parse one or more of `rule` separated by `mark`, and combine their verdicts."""
         tests = [rule()]
         while self._take_mark(mark):
             tests.append(rule())
         return lambda walk, node: combine(test(walk, node) for test in tests)
 
-    def _basic(self) -> Test:
+    def _basic_test(self) -> Test:
         negated = self._take_mark("!")
         if self._take_mark("("):
-            inner = self._either()
+            inner = self._logical_or()
             self._expect(rf"{_SPACE}\)", ")")
             return lambda walk, node: inner(walk, node) != negated
         term = self._term()
@@ -144,14 +146,16 @@ class _Parser:
         if not self._text.startswith(("'", '"'), self._offset):
             return None
         quoted = self._expect(_STRING, "a closed string with valid escapes")
-        as_json = re.sub(r'\\.|"', lambda m: {"\\'": "'", '"': '\\"'}.get(m[0], m[0]), quoted[2])
+        # JSON has the same escapes, except for the two kinds of quote.
+        json_quotes = {"\\'": "'", '"': '\\"'}
+        as_json = re.sub(r'\\.|"', lambda match: json_quotes.get(match[0], match[0]), quoted[2])
         text: str = json.loads(f'"{as_json}"')
         if whole_characters(text) != text:
             raise self._error("this string holds half a surrogate pair")
         return text
 
     def _integer(self, digits: str) -> int:
-        if abs(int(digits)) >= 2**53:
+        if abs(int(digits)) > _LARGEST_INDEX:
             raise self._error("this index is out of range")
         return int(digits)
 

@@ -7,7 +7,7 @@ from keyrelay.jsonpath.query import Walk
 
 
 class JsonPath:
-    """Immutable, and safe to share between threads."""
+    """A compiled path, which is immutable and safe to share between threads."""
 
     def __init__(self, expression: str) -> None:
         self._query = parse(expression)
@@ -15,9 +15,9 @@ class JsonPath:
         """The names and indexes of a path that can match only one value; None for any other."""
 
     def find(self, document: object) -> list[Any]:
-        """Every value that matches, in document order."""
+        """Return every value that matches, in document order."""
         return self.find_on(Walk(document))
 
     def find_on(self, walk: Walk) -> list[Any]:
-        """As `find`. Paths that share a walk share its limit on steps."""
+        """Return every match in the walk's document. Paths that share a walk share its steps."""
         return self._query.find(walk, walk.root)

@@ -20,7 +20,7 @@ class JsonPathError(InvalidInput):
 
 @dataclass(slots=True)
 class Walk:
-    """One evaluation. Descents and filters multiply, so their work is counted."""
+    """A document and the steps spent on it. Descents and filters multiply, so work is limited."""
 
     root: Any
     steps: int = 0
@@ -48,18 +48,21 @@ class Segment:
 
     def apply(self, walk: Walk, node: Any) -> list[Any]:
         found: list[Any] = []
-        for parent in walk.select(_EVERY_NODE, node) if self.descends else [node]:
+        parents = walk.select(_EVERY_NODE, node) if self.descends else [node]
+        for parent in parents:
             if not isinstance(parent, dict | list):
                 continue
             for selector in self.selectors:
                 if isinstance(selector, JSONPath):
                     found += walk.select(selector, parent)
                 else:
-                    found += (c for c in walk.select(_CHILDREN, parent) if selector(walk, c))
+                    children = walk.select(_CHILDREN, parent)
+                    found += (child for child in children if selector(walk, child))
         return found
 
     @property
     def key(self) -> str | int | None:
+        """The one name or index that this segment selects, or None if it can select more."""
         match self.selectors:
             case [Fields(fields=[name])] if not self.descends:
                 return name

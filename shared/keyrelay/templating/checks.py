@@ -23,13 +23,13 @@ from keyrelay.templating.printf import sprintf
 from keyrelay.templating.values import no_such_field
 
 _COMPARISONS = {"eq", "ne", "lt", "le", "gt", "ge"}
-_SPECIMENS: dict[Kind, object] = {TEXT: "", INTEGER: 0, DECIMAL: 0.0, BOOLEAN: False}
+_SAMPLE_VALUES: dict[Kind, object] = {TEXT: "", INTEGER: 0, DECIMAL: 0.0, BOOLEAN: False}
 
 
 class Path(NamedTuple):
     keys: tuple[str, ...]
     kind: Kind
-    """Of the value at its end."""
+    """The kind of the value at the end of the path."""
 
 
 @dataclass(slots=True)
@@ -38,7 +38,7 @@ class Findings:
     warnings: list[Fault] = field(default_factory=list)
     signatures: list[Fault] = field(default_factory=list)
     paths: dict[int, Path] = field(default_factory=dict)
-    """By the offset of each run of fields that goes from dot through the data context alone."""
+    """The path of each field access that goes from dot through structs only, by its offset."""
 
 
 def check(tree: nodes.Tree, context: Kind) -> Findings:
@@ -47,8 +47,20 @@ def check(tree: nodes.Tree, context: Kind) -> Findings:
     return checker.findings
 
 
+def _literal_kind(value: object) -> Kind:
+    if isinstance(value, str):
+        return TEXT
+    for kind, sample in _SAMPLE_VALUES.items():
+        if type(value) is type(sample):
+            return kind
+    return ANY
+
+
 class _Checker:
-    """A mistake is noted and has the kind ANY, so that it causes no second message."""
+    """A walk over the tree that works out the kind of each expression.
+
+    A mistake is recorded and gets the kind ANY, so that it causes no second message.
+    """
 
     def __init__(self, tree: nodes.Tree, context: Kind) -> None:
         self.findings = Findings()
@@ -74,12 +86,15 @@ class _Checker:
         over = self._kind(loop.pipeline.value, dot)
         key: Kind = ANY
         item: Kind = ANY
-        if isinstance(over, ListOf | MapOf):
-            key, item = INTEGER if isinstance(over, ListOf) else TEXT, over.item
+        if isinstance(over, ListOf):
+            key, item = INTEGER, over.item
+        elif isinstance(over, MapOf):
+            key, item = TEXT, over.item
         elif over is INTEGER and len(targets) < 2:
             item = INTEGER
         elif over is not ANY:
             self._error(f"range needs a list or a map, not {over.name}", loop.pipeline.offset)
+        # The last variable takes the item, and one before it takes the key.
         for target, kind in zip(reversed(targets), (item, key), strict=False):
             self._bind(target, kind)
         self.block(loop.body, item)
@@ -91,8 +106,7 @@ class _Checker:
     def _kind(self, node: nodes.Expression, dot: Kind) -> Kind:
         match node:
             case nodes.Value():
-                kinds = (k for k, one in _SPECIMENS.items() if type(node.value) is type(one))
-                return TEXT if isinstance(node.value, str) else next(kinds, ANY)
+                return _literal_kind(node.value)
             case nodes.Dot():
                 return dot
             case nodes.Variable():
@@ -151,31 +165,35 @@ class _Checker:
             meant = [f".{call.name}"] if is_field else FUNCTIONS
             hint = did_you_mean("convertToJson" if call.name == "toJson" else call.name, meant)
             return self._error(f'unknown function "{call.name}"{hint}', call.offset)
-        if not self._fits(call, function, kinds):
+        if not self._check_arguments(call, function, kinds):
             return ANY
         match call.name:
             case "signature":
                 self.findings.signatures.append(Fault(NO_SIGNATURE, call.offset))
             case "and" | "or" | "default":
-                self._argument_order(call)
+                self._check_argument_order(call)
                 return kinds[0] if len(set(kinds)) == 1 else ANY
             case "index":
                 return self._index(call, kinds)
             case "len" | "slice":
-                return self._sized(call, kinds)
+                return self._len_or_slice(call, kinds)
             case "printf":
                 self._printf(call, kinds)
             case name if name in _COMPARISONS:
                 self._comparison(call, kinds)
-                self._operation_names(call)
+                self._check_operation_names(call)
         return function.result
 
-    def _fits(self, call: nodes.Call, function: Function, kinds: list[Kind]) -> bool:
+    def _check_arguments(self, call: nodes.Call, function: Function, kinds: list[Kind]) -> bool:
+        """Check the number and the kinds of the arguments. Return False if the number is wrong."""
         least = len(function.parameters)
         most = len(kinds) if function.more is None else least + function.more
         if not least <= len(kinds) <= most:
-            bound, count = ("at least ", least) if len(kinds) < least else ("at most ", most)
-            wanted = f"{bound if function.more != 0 else ''}{count} argument{'s' * (count != 1)}"
+            is_too_few = len(kinds) < least
+            count = least if is_too_few else most
+            wanted = "1 argument" if count == 1 else f"{count} arguments"
+            if function.more != 0:
+                wanted = f"at least {wanted}" if is_too_few else f"at most {wanted}"
             self._error(f"{call.name} takes {wanted}, not {len(kinds)}", call.offset)
             return False
         for wanted_kind, kind, node in zip(
@@ -187,21 +205,24 @@ class _Checker:
                 self._error(message, node.offset)
         return True
 
-    def _argument_order(self, call: nodes.Call) -> None:
-        """Sprig's `default` takes the fallback first, and ours would then always give it."""
+    def _check_argument_order(self, call: nodes.Call) -> None:
+        """Warn when `default` seems to be given its fallback first, as in Go's Sprig library.
+
+        Our `default` takes the value first, so such a call would always give the fallback.
+        """
         if call.name == "default" and (call.piped or isinstance(call.arguments[0], nodes.Value)):
             message = (
                 "the second or piped value is the fallback here; write: default VALUE FALLBACK"
             )
             self.findings.warnings.append(Fault(message, call.offset))
 
-    def _operation_names(self, call: nodes.Call) -> None:
-        fields = (
-            a.fields[-1][1]
-            for a in call.arguments
-            if isinstance(a, nodes.Access) and len(a.fields) == 1
-        )
-        for argument in call.arguments if "Operation" in fields else ():
+    def _check_operation_names(self, call: nodes.Call) -> None:
+        """Warn when `.Operation` is compared with a literal that names no operation."""
+        accesses = (node for node in call.arguments if isinstance(node, nodes.Access))
+        field_names = ([name for _, name in access.fields] for access in accesses)
+        if ["Operation"] not in field_names:
+            return
+        for argument in call.arguments:
             if isinstance(argument, nodes.Value) and argument.value not in OPERATIONS:
                 hint = did_you_mean(str(argument.value), OPERATIONS)
                 self.findings.warnings.append(
@@ -221,7 +242,7 @@ class _Checker:
                 return self._error(f"cannot index {kind.name} with {key.name}", call.offset)
         return kind
 
-    def _sized(self, call: nodes.Call, kinds: list[Kind]) -> Kind:
+    def _len_or_slice(self, call: nodes.Call, kinds: list[Kind]) -> Kind:
         kind, is_len = kinds[0], call.name == "len"
         if kind not in (TEXT, ANY) and not isinstance(kind, (ListOf, MapOf) if is_len else ListOf):
             wanted = "text, a list or a map" if is_len else "text or a list"
@@ -245,7 +266,7 @@ class _Checker:
         if not (isinstance(pattern, nodes.Value) and isinstance(pattern.value, str)):
             return
         try:
-            text = sprintf(pattern.value, *(_SPECIMENS.get(kind) for kind in kinds[1:]))
+            text = sprintf(pattern.value, *(_SAMPLE_VALUES.get(kind) for kind in kinds[1:]))
         except Fault as fault:
             self._error(str(fault), pattern.offset)
             return

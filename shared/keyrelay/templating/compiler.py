@@ -1,4 +1,7 @@
-"""A checked syntax tree to closures. They hold no state: each rendering brings its own `Run`."""
+"""Compile a checked syntax tree to closures.
+
+The closures hold no state: each rendering brings its own `Run`.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -12,11 +15,17 @@ from keyrelay.templating.kinds import TEXT, Kind
 from keyrelay.templating.limits import CHARACTERS_PER_STEP, Budget, Fault, check_length
 from keyrelay.templating.values import ABSENT_TEXT, Record, describe, member, wrap
 
-_LONG = 256
-"""Shorter values are counted together, later: a template's size bounds how many there can be."""
+_TOKENS_PER_STEP = 4
+_LONG_VALUE = 256
+"""The length above which a written value is counted against the output limit at once.
+
+Shorter values are counted together, later: a template's size bounds how many there can be.
+"""
 
 
 class Run:
+    """The state of one rendering: its variables, its output and its budget."""
+
     __slots__ = ("_counted", "_length", "budget", "output", "signature", "slots")
 
     def __init__(self, slots: list[Any], signature: str | None, budget: Budget) -> None:
@@ -25,15 +34,16 @@ class Run:
         self._counted = self._length = 0
 
     def count_output(self) -> None:
+        """Add the newest output to the total length, and raise if that is over the limit."""
         self._length += sum(map(len, self.output[self._counted :]))
         self._counted = len(self.output)
         check_length(self._length)
 
 
 Evaluate = Callable[[Run, Any], Any]
-"""Takes the run and dot."""
+"""A compiled expression, which takes the run and dot, and returns the value."""
 Execute = Callable[[Run, Any], str | None]
-"""Returns "break" or "continue" when one is on its way out to a range."""
+"""A compiled statement, which returns "break" or "continue" to pass one out to its range."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +53,11 @@ class Compiler:
     paths: Mapping[int, Path]
 
     def block(self, block: nodes.Block) -> Execute:
-        """A call costs more than most statements do, so each writes the text before it too."""
+        """Compile a block.
+
+        Each statement also writes the text before it, because a separate call for that text would
+        cost more than most statements do.
+        """
         statements, text = [], ""
         for node in block:
             if isinstance(node, nodes.Text):
@@ -68,7 +82,7 @@ class Compiler:
     ) -> Execute:
         match node:
             case nodes.Jump(keyword=keyword):
-                return lambda run, dot: run.output.append(text) or keyword  # type: ignore[func-returns-value]
+                return _jump(keyword, text)
             case nodes.Action():
                 return self._action(node, text)
             case nodes.Choice():
@@ -78,6 +92,7 @@ class Compiler:
 
     def _action(self, action: nodes.Action, text: str) -> Execute:
         evaluate = self._expression(action.pipeline)
+        # An action that only sets a variable has no escaper, and writes nothing.
         escape = self.escapers.get(action.offset, lambda value: "")
 
         def execute(run: Run, dot: Any) -> None:
@@ -85,7 +100,7 @@ class Compiler:
                 written = escape(evaluate(run, dot))
                 run.output.append(text)
                 run.output.append(written)
-                if len(written) > _LONG:
+                if len(written) > _LONG_VALUE:
                     run.count_output()
             except Fault as fault:
                 raise fault.at(action.offset) from None
@@ -116,6 +131,7 @@ class Compiler:
         evaluate = self._expression(loop.pipeline)
         body, otherwise = self.block(loop.body), self.block(loop.otherwise)
         slots = _slots(reversed(loop.pipeline.targets))
+        steps_per_turn = 1 + loop.size // _TOKENS_PER_STEP
 
         def execute(run: Run, dot: Any) -> str | None:
             run.output.append(text)
@@ -123,7 +139,7 @@ class Compiler:
             try:
                 for key, item in _entries(evaluate(run, dot), run):
                     empty = False
-                    run.budget.spend(1 + loop.size // 4)
+                    run.budget.spend(steps_per_turn)
                     for slot, value in zip(slots, (item, key), strict=False):
                         run.slots[slot] = value
                     if body(run, item) == "break":
@@ -157,7 +173,7 @@ class Compiler:
 
     def _access(self, access: nodes.Access) -> Evaluate:
         if isinstance(access.base, nodes.Dot) and access.offset in self.paths:
-            return _straight_to(*self.paths[access.offset])
+            return _direct_access(*self.paths[access.offset])
         base, names = self._expression(access.base), [name for _, name in access.fields]
 
         def evaluate(run: Run, dot: Any) -> Any:
@@ -180,13 +196,15 @@ class Compiler:
         return evaluate if slots else inner
 
     def _short_circuit(self, call: nodes.Call) -> Evaluate:
+        """Compile `and` or `or`. A piped value is the last argument, but is evaluated first."""
         *leading, last = map(self._expression, call.arguments)
         stops_on = call.name == "or"
 
         def evaluate(run: Run, dot: Any) -> Any:
             piped = last(run, dot) if call.piped else None
             for argument in leading:
-                if bool(value := argument(run, dot)) is stops_on:
+                value = argument(run, dot)
+                if bool(value) is stops_on:
                     return value
             return piped if call.piped else last(run, dot)
 
@@ -215,12 +233,23 @@ class Compiler:
 _CONSTANT_TIME = {"not", "len", "default"}
 
 
+def _jump(keyword: str, text: str) -> Execute:
+    def execute(run: Run, dot: Any) -> str:
+        run.output.append(text)
+        return keyword
+
+    return execute
+
+
 def _slots(variables: Iterable[nodes.Variable]) -> list[int]:
     return [variable.slot for variable in variables if variable.slot is not None]
 
 
-def _straight_to(keys: tuple[str, ...], kind: Kind) -> Evaluate:
-    """The checks have shown that dot is an object with these fields, so none is looked up."""
+def _direct_access(keys: tuple[str, ...], kind: Kind) -> Evaluate:
+    """Compile a field access that follows `keys` directly.
+
+    The checks have shown that dot is an object with these fields, so no name is looked up.
+    """
     first, *rest = keys
     if kind is TEXT and not rest:
         return lambda run, dot: dot.members.get(first, ABSENT_TEXT)
@@ -247,7 +276,7 @@ def _text(value: Any, call: nodes.Call) -> str:
 
 
 def _weight(value: Any) -> int:
-    """The steps that it costs to read or make a value."""
+    """Return the steps that it costs to read or make a value."""
     if isinstance(value, str):
         return len(value) // CHARACTERS_PER_STEP
     if isinstance(value, Record):

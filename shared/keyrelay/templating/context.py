@@ -22,9 +22,9 @@ OPERATIONS = ("create", "cancel", "renew", "upgrade")
 
 
 def _struct(title: str, *fields: Field) -> Struct:
-    """A field's name in templates is Go's spelling of its key: `orderId` is `OrderID`."""
+    """Build a struct whose fields are named as Go spells their keys: `orderId` is `OrderID`."""
     names = (f.key[0].upper() + f.key[1:] for f in fields)
-    go_names = (name[:-2] + "ID" if name.endswith("Id") else name for name in names)
+    go_names = (name.removesuffix("Id") + "ID" if name.endswith("Id") else name for name in names)
     return Struct(title, dict(zip(go_names, fields, strict=True)))
 
 
@@ -125,7 +125,7 @@ def reader_for(kind: Kind, partial: bool) -> Reader:
                     members[key] = read_item(member)
             except InvalidInput as error:
                 problems += error.under(shorten(key, 100)).problems
-        return _unless(problems, members)
+        return _members_or_raise(problems, members)
 
     return read_list if isinstance(kind, ListOf) else read_map
 
@@ -141,8 +141,8 @@ def _struct_reader(struct: Struct, partial: bool) -> Reader:
         given = value if type(value) is dict else _as_object(value)
         for alias, key in aliases:
             if given.get(alias) is not None:
-                first = given[alias if given.get(key) is None else key]
-                given = {**given, key: first, alias: None}
+                preferred = given[alias] if given.get(key) is None else given[key]
+                given = {**given, key: preferred, alias: None}
         members: dict[str, Any] = dict(given)
         problems: list[Problem] = []
         for key, member in given.items():
@@ -162,7 +162,7 @@ def _struct_reader(struct: Struct, partial: bool) -> Reader:
                 problems.append(Problem(f"is required{hint}", key))
         if problems:
             problems.sort(key=lambda problem: list(readers).index(problem.path.split(".")[0]))
-        return _unless(problems, members)
+        return _members_or_raise(problems, members)
 
     return read_struct
 
@@ -173,7 +173,7 @@ def _as_object(value: Any) -> Mapping[str, Any]:
     return value
 
 
-def _unless(problems: list[Problem], members: dict[str, Any]) -> dict[str, Any]:
+def _members_or_raise(problems: list[Problem], members: dict[str, Any]) -> dict[str, Any]:
     if problems:
         raise InvalidInput(*problems[:_MAX_PROBLEMS])
     return members

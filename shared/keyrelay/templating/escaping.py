@@ -22,20 +22,25 @@ Escaper = Callable[[Any], str]
 
 @dataclass(frozen=True)
 class Syntax:
-    """Places are named so that they read well after "ends" or "cannot stand"."""
+    """The places in one kind of output, and how the author's text moves between them.
+
+    Places are named so that they read well in a message, after "ends" or "cannot stand".
+    """
 
     start: str
     escapers: Mapping[str, Escaper]
-    """A value cannot stand in a place that has none."""
+    """The escaper for each place. A value cannot stand in a place that has none."""
     exits: Mapping[str, Mapping[str, str]]
     """For each place, the patterns that leave it and where each leads. The leftmost wins."""
     vet: Callable[[str], object] = str
-    """Raises for text that not even the author may write."""
+    """A check that raises for text which not even the author may write."""
 
     def advance(self, place: str, text: str) -> str:
+        """Return the place that the output is in after `text`, starting from `place`."""
         offset = 0
         while offset < len(text) and (exits := self.exits.get(place)):
-            match = re.compile("|".join(f"({p})" for p in exits), re.DOTALL).search(text, offset)
+            any_exit = re.compile("|".join(f"({pattern})" for pattern in exits), re.DOTALL)
+            match = any_exit.search(text, offset)
             if not match or not match.lastindex:
                 break
             place, offset = list(exits.values())[match.lastindex - 1], match.end()
@@ -106,8 +111,8 @@ def _header_text(text: str) -> str:
 
 _XML = "in XML text"
 _TAG = "inside an XML tag"
-_DOUBLE = "in a double-quoted attribute"
-_SINGLE = "in a single-quoted attribute"
+_DOUBLE_QUOTED = "in a double-quoted attribute"
+_SINGLE_QUOTED = "in a single-quoted attribute"
 _CDATA = "in a CDATA section"
 _COMMENT = "in an XML comment"
 _INSTRUCTION = "in a processing instruction"
@@ -120,13 +125,16 @@ _XML_ENTITIES = str.maketrans(
 
 
 def _in_xml(value: Any) -> str:
-    """XML has no way to write most control characters, so they become U+FFFD, as in Go."""
+    """Escape a value for XML. Control characters that XML cannot hold become U+FFFD, as in Go."""
     text = printed(value).translate(_XML_ENTITIES)
     return re.sub("[\0-\x1f\ufffe\uffff]", "\ufffd", text)
 
 
 def _in_cdata(value: Any) -> str:
-    """Nothing can be escaped in CDATA, so a value that needs it steps out of the section."""
+    """Write a value in a CDATA section.
+
+    Nothing can be escaped there, so the section is closed around a value that needs escaping.
+    """
     text = _in_xml(value)
     return text if text and not re.search(r"[&\]]", text) else f"]]>{text}<![CDATA["
 
@@ -151,7 +159,7 @@ SYNTAXES: Mapping[Mode, Syntax] = {
     ),
     "xml": Syntax(
         _XML,
-        {_XML: _in_xml, _DOUBLE: _in_xml, _SINGLE: _in_xml, _CDATA: _in_cdata},
+        {_XML: _in_xml, _DOUBLE_QUOTED: _in_xml, _SINGLE_QUOTED: _in_xml, _CDATA: _in_cdata},
         {
             _XML: {
                 r"<!\[CDATA\[": _CDATA,
@@ -160,9 +168,9 @@ SYNTAXES: Mapping[Mode, Syntax] = {
                 "<": _TAG,
                 _HALF_AN_ENTITY: _ENTITY,
             },
-            _TAG: {'"': _DOUBLE, "'": _SINGLE, ">": _XML},
-            _DOUBLE: {'"': _TAG},
-            _SINGLE: {"'": _TAG},
+            _TAG: {'"': _DOUBLE_QUOTED, "'": _SINGLE_QUOTED, ">": _XML},
+            _DOUBLE_QUOTED: {'"': _TAG},
+            _SINGLE_QUOTED: {"'": _TAG},
             _CDATA: {r"\]\]>": _XML},
             _COMMENT: {"-->": _XML},
             _INSTRUCTION: {r"\?>": _XML},

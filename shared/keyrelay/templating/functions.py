@@ -36,7 +36,7 @@ NO_SIGNATURE = (
 @dataclass(frozen=True)
 class Function:
     run: Callable[..., Any] | None
-    """None for those that the compiler implements, because they need more than values."""
+    """The implementation, or None where the compiler has it, as it needs more than values."""
     parameters: tuple[Kind, ...]
     result: Kind
     more: int | None = 0
@@ -107,11 +107,13 @@ def _slice(value: Any, *bounds: Any) -> Any:
     if any(low > high for low, high in pairwise((0, *bounds, len(value)))):
         shown = ":".join(map(str, bounds))
         raise Fault(f"slice {shown} is out of range for a length of {len(value)}")
-    return value[bounds[0] if bounds else 0 : bounds[1] if bounds[1:] else None]
+    start = bounds[0] if bounds else 0
+    end = bounds[1] if len(bounds) > 1 else None
+    return value[start:end]
 
 
 def _print(*values: Any) -> str:
-    """Go puts a space between two operands when neither is a string."""
+    """Join the values as Go's `print` does, with a space between two when neither is a string."""
     present = [value for value in values if value is not None]
     return "".join(
         go_text(value)
@@ -151,7 +153,7 @@ def _split(separator: str, text: str) -> list[str]:
 
 
 def _b64dec(text: str) -> str:
-    """Either alphabet, padded or not: carts send their context both ways."""
+    """Decode Base64 in either alphabet, padded or not, as carts send their context both ways."""
     data = "".join(text.split()).rstrip("=")
     try:
         return base64.b64decode(data + "=" * (-len(data) % 4), b"-_", validate=True).decode()

@@ -40,11 +40,11 @@ class Field:
 
 @dataclass(frozen=True, eq=False)
 class Struct:
-    """Each is a type of its own, so structs compare and hash by identity."""
+    """An object with known fields. Each struct is a type of its own, compared by identity."""
 
     title: str
     fields: Mapping[str, Field]
-    """By their names in templates."""
+    """The fields, by their names in templates."""
     name = "an object"
 
 
@@ -79,4 +79,4 @@ INTEGER = Scalar("an integer", _integer)
 DECIMAL = Scalar("a decimal", _decimal)
 BOOLEAN = Scalar("a boolean", bool)
 ANY = Scalar("a value", lambda value: value)
-"""Known only when the template runs, as what `fromJson` returns is."""
+"""The kind of a value whose type is known only when the template runs, as from `fromJson`."""

@@ -1,4 +1,4 @@
-"""Source to tokens. Comments and trim markers end here."""
+"""Split a template's source into tokens, dropping comments and applying trim markers."""
 
 import re
 from collections.abc import Iterator
@@ -9,14 +9,14 @@ from keyrelay.templating.limits import Fault
 
 class Token(NamedTuple):
     type: str
-    """text, open, close, end, a group name of `_IN_ACTION`, or the punctuation itself."""
+    """One of text, open, close, end, a group name of `_IN_ACTION`, or the punctuation itself."""
     text: str
     offset: int
 
 
 _SPACE = " \t\r\n"
-_OPEN = re.compile(r"\{\{(-[ \t\r\n])?")
-_CLOSE = re.compile(r"([ \t\r\n]-)?\}\}")
+_OPEN = re.compile(r"\{\{(?P<trim>-[ \t\r\n])?")
+_CLOSE = re.compile(r"(?P<trim>[ \t\r\n]-)?\}\}")
 _IN_ACTION = re.compile(
     r"""
       (?P<space>[ \t\r\n]+?(?=[ \t\r\n]-\}\})|[ \t\r\n]+)
@@ -41,7 +41,9 @@ def tokenize(source: str) -> Iterator[Token]:
     offset = 0
     while opening := _OPEN.search(source, offset):
         text = source[offset : opening.start()]
-        if text := text.rstrip(_SPACE) if opening[1] else text:
+        if opening["trim"]:
+            text = text.rstrip(_SPACE)
+        if text:
             yield Token("text", text, offset)
         if source.startswith("/*", opening.end()):
             closing = _comment(source, opening)
@@ -49,7 +51,7 @@ def tokenize(source: str) -> Iterator[Token]:
             tokens, closing = _action(source, opening)
             yield from tokens
         offset = closing.end()
-        while closing[1] and source.startswith(tuple(_SPACE), offset):
+        while closing["trim"] and source.startswith(tuple(_SPACE), offset):
             offset += 1
     if offset < len(source):
         yield Token("text", source[offset:], offset)

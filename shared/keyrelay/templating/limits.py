@@ -12,7 +12,7 @@ MAX_OUTPUT = 1024 * 1024
 MAX_PRINTF_WIDTH = 10_000
 
 CHARACTERS_PER_STEP = 64
-"""A function pays for the text that it reads and writes, which bounds memory as well as time."""
+"""How much text a function may read or write for one step. This bounds memory as well as time."""
 
 
 class TemplateError(InvalidInput):
@@ -35,8 +35,9 @@ class Fault(Exception):
         self.offset = offset
 
     def at(self, offset: int) -> Self:
-        """Unless it has a more exact place already."""
-        self.offset = offset if self.offset is None else self.offset
+        """Give the fault this offset, unless it has a more exact one already, and return it."""
+        if self.offset is None:
+            self.offset = offset
         return self
 
 
@@ -45,7 +46,10 @@ class Overrun(Fault):
 
 
 class Budget:
-    """The steps left. Templates that render together share one, so their number adds no time."""
+    """The steps that rendering may still take.
+
+    Templates that render together share one budget, so having more of them allows no more time.
+    """
 
     def __init__(self) -> None:
         self._left = MAX_STEPS

@@ -16,6 +16,8 @@ _ESCAPE = re.compile(
 )
 _SIMPLE = dict(zip("abfnrtv\\'\"", "\a\b\f\n\r\t\v\\'\"", strict=True))
 _LEGACY_OCTAL = re.compile(r"[+-]?0[0-9_]+")
+# Python's "surrogateescape" encodes the character at this offset plus a byte as that byte.
+_SURROGATE_ESCAPE_OFFSET = 0xDC00
 
 
 def number(token: Token) -> int | float:
@@ -32,7 +34,8 @@ def number(token: Token) -> int | float:
             value = int(text, 8 if _LEGACY_OCTAL.fullmatch(text) else 0)
     except (ValueError, OverflowError):
         raise Fault(f"{token.text} is not a number", token.offset) from None
-    if not (-(2**63) <= value < 2**63 if isinstance(value, int) else math.isfinite(value)):
+    is_in_range = -(2**63) <= value < 2**63 if isinstance(value, int) else math.isfinite(value)
+    if not is_in_range:
         raise Fault("this number is out of range", token.offset)
     return value
 
@@ -42,7 +45,7 @@ def string(token: Token) -> Constant:
         return Constant(token.text[1:-1].replace("\r", ""))
     try:
         # A \x or octal escape is one byte, and several of them can spell a character.
-        text = _unescape(token, byte_offset=0xDC00)
+        text = _unescape(token, byte_offset=_SURROGATE_ESCAPE_OFFSET)
         return Constant(text.encode(errors="surrogateescape").decode())
     except UnicodeError:
         raise Fault("this string is not valid UTF-8", token.offset) from None
@@ -64,9 +67,10 @@ def _unescape(token: Token, *, byte_offset: int) -> str:
         if match["hex"] or match["octal"]:
             byte = int(match["hex"], 16) if match["hex"] else int(match["octal"], 8)
             return chr(byte if byte < 0x80 else byte + byte_offset)
-        code = int(match["unicode"][1:], 16) if match["unicode"] else -1
-        if 0 <= code < 0xD800 or 0xE000 <= code <= 0x10FFFF:
-            return chr(code)
+        if match["unicode"]:
+            code = int(match["unicode"][1:], 16)
+            if code < 0xD800 or 0xE000 <= code <= 0x10FFFF:  # Unicode, without the surrogates.
+                return chr(code)
         raise Fault(f"{match[0]} is not a valid escape", token.offset + 1 + match.start())
 
     return _ESCAPE.sub(unescaped, token.text[1:-1])

@@ -22,7 +22,10 @@ class Variable:
     offset: int
     name: str
     slot: int | None
-    """One for each declaration, with 0 for `$`. None when no declaration is in scope."""
+    """The index of the variable's storage, or None when no declaration is in scope.
+
+    Each declaration has its own slot, and `$` has 0.
+    """
     in_scope: tuple[str, ...] = ()
     """What the author may have meant, when there is no slot."""
 
@@ -92,7 +95,7 @@ class Range:
     body: Block
     otherwise: Block
     size: int
-    """The tokens in the body, which is what one turn of the loop costs in steps."""
+    """The number of tokens in the body, which sets the steps that one turn of the loop costs."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Tokens to a syntax tree, one method a grammar rule. Variables are resolved to slots here."""
+"""Parse tokens into a syntax tree, one method a grammar rule, and resolve variables to slots."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +13,7 @@ _CONSTANTS = {"true": True, "false": False, "nil": None}
 _UNSUPPORTED = {"define", "template", "block"}
 _KEYWORDS = {"if", "with", "range", "else", "end", "break", "continue", *_UNSUPPORTED}
 _ENDS_A_COMMAND = {"close", ")", "|"}
+_MOST_SUGGESTED_VARIABLES = 20
 
 
 def parse(source: str) -> nodes.Tree:
@@ -39,7 +40,9 @@ class _Parser:
     def _block(self) -> nodes.Block:
         statements = []
         with self._nested():
-            while self._peek().type != "end" and not (self._at("else") or self._at("end")):
+            while self._peek().type != "end" and not (
+                self._at_keyword("else") or self._at_keyword("end")
+            ):
                 statements.append(self._statement())
         return tuple(statements)
 
@@ -96,7 +99,7 @@ class _Parser:
             return self._block()
 
     def _end(self, opening: Token, keyword: str) -> None:
-        if self._at("else"):
+        if self._at_keyword("else"):
             raise Fault("expected {{end}}, but found a second {{else}}", self._peek().offset)
         if not self._take_keyword("end"):
             raise Fault(f"this {keyword} has no {{{{end}}}}", opening.offset)
@@ -128,6 +131,7 @@ class _Parser:
         return nodes.Pipeline(offset, value, tuple(map(bind, names)))
 
     def _targets(self, most: int) -> tuple[list[Token], str]:
+        """Read the variables before `:=` or `=`, and the operator. Without one, read nothing."""
         start = self._position
         names: list[Token] = []
         while len(names) < most and (name := self._take("variable")):
@@ -195,7 +199,8 @@ class _Parser:
     def _variable(self, token: Token) -> nodes.Variable:
         if token.text in self._scope:
             return nodes.Variable(token.offset, token.text, self._scope[token.text])
-        return nodes.Variable(token.offset, token.text, None, tuple(self._scope)[-20:])
+        in_scope = tuple(self._scope)[-_MOST_SUGGESTED_VARIABLES:]
+        return nodes.Variable(token.offset, token.text, None, in_scope)
 
     def _declare(self, token: Token) -> nodes.Variable:
         self._scope[token.text] = self._slots
@@ -241,13 +246,13 @@ class _Parser:
     def _take(self, token_type: str) -> Token | None:
         return self._next() if self._peek().type == token_type else None
 
-    def _at(self, keyword: str) -> bool:
+    def _at_keyword(self, keyword: str) -> bool:
         if self._peek().type != "open":
             return False
         return self._tokens[self._skip_space(self._position + 1)].text == keyword
 
     def _take_keyword(self, keyword: str) -> bool:
-        if found := self._at(keyword):
+        if found := self._at_keyword(keyword):
             self._next()
             self._next()
         return found

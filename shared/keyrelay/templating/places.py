@@ -6,7 +6,7 @@ from keyrelay.templating.limits import Fault
 
 
 def choose_escapers(tree: nodes.Tree, syntax: Syntax) -> tuple[dict[int, Escaper], list[Fault]]:
-    """The escaper for each action that writes, by its offset, and what stands in the way."""
+    """Return the escaper of each action that writes, by its offset, and the errors found."""
     walk = _Walk(syntax)
     walk.block(tree.body, syntax.start, loop_start=None)
     return walk.escapers, walk.errors
@@ -19,6 +19,7 @@ class _Walk:
         self.errors: list[Fault] = []
 
     def block(self, block: nodes.Block, place: str, loop_start: str | None) -> str:
+        """Return the place where the block ends. `loop_start` is where its range's body began."""
         for node in block:
             match node:
                 case nodes.Text():
@@ -27,12 +28,16 @@ class _Walk:
                     place = self._action(node, place)
                 case nodes.Choice():
                     bodies = (*(branch.body for branch in node.branches), node.otherwise)
-                    place = self._agree(node, *(self.block(b, place, loop_start) for b in bodies))
+                    place = self._require_same_place(
+                        node, *(self.block(b, place, loop_start) for b in bodies)
+                    )
                 case nodes.Range():
                     looped = self.block(node.body, place, place)
-                    self._agree(node, place, looped, self.block(node.otherwise, place, loop_start))
+                    self._require_same_place(
+                        node, place, looped, self.block(node.otherwise, place, loop_start)
+                    )
                 case nodes.Jump() if loop_start:
-                    self._agree(node, loop_start, place)
+                    self._require_same_place(node, loop_start, place)
         return place
 
     def _text(self, node: nodes.Text, place: str) -> str:
@@ -53,7 +58,8 @@ class _Walk:
             self.errors.append(Fault(f"a value cannot stand {place}", action.offset))
         return place
 
-    def _agree(self, node: nodes.Statement, first: str, *others: str) -> str:
+    def _require_same_place(self, node: nodes.Statement, first: str, *others: str) -> str:
+        """Record an error unless every way through the node ends in one place. Return the first."""
         if other := next((place for place in others if place != first), None):
             message = f"one way through this block ends {first}, and another {other}"
             self.errors.append(Fault(f"{message}; close in each branch what it opens", node.offset))

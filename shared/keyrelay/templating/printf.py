@@ -50,7 +50,7 @@ def sprintf(pattern: str, *arguments: Any) -> str:
 
 
 class _Printer:
-    """Walks the pattern and hands each directive its arguments."""
+    """A walk over the pattern that hands each directive its arguments."""
 
     def __init__(self, arguments: tuple[Any, ...]) -> None:
         self._arguments = arguments
@@ -95,6 +95,7 @@ class _Printer:
             yield _value(self._arguments[self._next - 1], form)
 
     def _size(self, text: str) -> int | None:
+        """Return a width or precision. A `*` takes the next argument: None if it is no integer."""
         if text.endswith("*"):
             self._seek(text[:-1])
             taken = self._arguments[self._next : self._next + 1]
@@ -109,6 +110,7 @@ class _Printer:
         return size
 
     def _seek(self, index: str | None) -> None:
+        """Move to the argument that an index such as `[2]` names."""
         if index:
             self._reordered = True
             if 1 <= int(index[1:-1]) <= len(self._arguments):
@@ -205,7 +207,9 @@ def _character(code: int, form: _Format) -> str:
     if form.verb != "U":
         return _pad(character if form.verb == "c" else _quote(character, "'", form), form)
     shown = f" '{character}'" if "#" in form.flags and valid and character.isprintable() else ""
-    text = f"U+{code % 2**64:0{max(form.precision or 0, 4)}X}{shown}"
+    digits = max(form.precision or 0, 4)
+    unsigned = code % 2**64  # Go reads a negative code as a uint64.
+    text = f"U+{unsigned:0{digits}X}{shown}"
     return _pad(text, replace(form, flags=form.flags.replace("0", "")))
 
 
@@ -239,19 +243,25 @@ def _scientific(size: Decimal, places: int) -> str:
 
 
 def _general(size: Decimal, precision: int | None) -> str:
+    """Write a number as `%g` does: with an exponent only if it is very large or very small."""
     if not size:
         return "0"
     if precision is not None:
         size = Decimal(format(size, f".{max(precision, 1) - 1}e"))
     digits = "".join(map(str, size.as_tuple().digits)).rstrip("0")
-    if -4 <= size.adjusted() < (6 if precision is None else max(precision, 1)):
+    exponent_limit = 6 if precision is None else max(precision, 1)
+    if -4 <= size.adjusted() < exponent_limit:
         text = format(size, "f")
         return text.rstrip("0").removesuffix(".") if "." in text else text
     return _scientific(size, len(digits) - 1)
 
 
 def _sign(negative: bool, form: _Format) -> str:
-    return "-" if negative else next((flag for flag in "+ " if flag in form.flags), "")
+    if negative:
+        return "-"
+    if "+" in form.flags:
+        return "+"
+    return " " if " " in form.flags else ""
 
 
 def _pads_with_zeros(form: _Format) -> bool:

@@ -51,8 +51,9 @@ class Template:
 
         self.warnings = self._problems(findings.warnings)
         self.signature_calls = self._problems(findings.signatures)
-        """Each use of `signature`, as the problem that it is where nothing is signed."""
-        self._slots, self._read = tree.slots, data_context.reader_for(context, True)
+        """A problem for each use of `signature`, for the caller to report if nothing is signed."""
+        self._slots = tree.slots
+        self._read = data_context.reader_for(context, True)
         functions = _FUNCTIONS_BY_MODE.get(mode, FUNCTIONS)
         self._execute = Compiler(functions, escapers, findings.paths).block(tree.body)
 
@@ -65,7 +66,8 @@ class Template:
             run = Run([dot] + [None] * (self._slots - 1), signature, budget or Budget())
             run.budget.spend(len(self.source) // CHARACTERS_PER_STEP)
             self._execute(run, dot)
-            check_length(len(text := "".join(run.output)))
+            text = "".join(run.output)
+            check_length(len(text))
             return text
         except Fault as fault:
             error_type = LimitExceeded if isinstance(fault, Overrun) else RenderError

@@ -23,11 +23,11 @@ class Json(str):
 
 
 class _AbsentText(str):
-    """Empty to a function, but null in JSON."""
+    """Absent text, which is empty to a function but null in JSON."""
 
 
 class _AbsentList(list[Any]):
-    """Empty to a function, but null in JSON."""
+    """An absent list, which is empty to a function but null in JSON."""
 
 
 ABSENT_TEXT = _AbsentText()
@@ -53,7 +53,7 @@ class Record:
 
 
 def wrap(value: Any, kind: Kind) -> Any:
-    """The template value for a part of a request that `context.read` has typed."""
+    """Return the template value for a part of a request that `context.read` has typed."""
     if kind is TEXT:
         return ABSENT_TEXT if value is None else value
     if isinstance(kind, Struct):
@@ -96,7 +96,7 @@ def is_number(value: Any) -> bool:
 
 
 def describe(value: Any) -> str:
-    """The value's type for an error message, which must not show the value."""
+    """Name the value's type for an error message, which must not show the value."""
     names = {
         str: "text",
         bool: "a boolean",
@@ -112,7 +112,7 @@ def describe(value: Any) -> str:
 
 
 def printed(value: Any) -> str:
-    """What an action writes: as `go_text`, but a list is joined by commas."""
+    """Return what an action writes: the same as `go_text`, but a list is joined by commas."""
     if isinstance(value, str):
         return value
     if isinstance(value, list):
@@ -121,7 +121,7 @@ def printed(value: Any) -> str:
 
 
 def go_text(value: Any) -> str:
-    """What Go's `%v` writes."""
+    """Return what Go's `%v` writes."""
     if isinstance(value, list):
         return "[" + " ".join(map(go_text, value)) + "]"
     if isinstance(value, dict):
@@ -134,7 +134,7 @@ def go_text(value: Any) -> str:
 
 
 def json_text(value: Any) -> str:
-    """The value as JSON, with a map's keys in order."""
+    """Write the value as JSON, with a map's keys sorted."""
     if is_absent(value) and value is not ABSENT_TEXT:
         return "null"
     if not isinstance(value, Record):
