@@ -15,7 +15,7 @@ from keyrelay.vault.credentials import unfilled_variables
 
 
 def advice(integration: Integration) -> Iterator[Problem]:
-    """For an integration whose templates compile."""
+    """Yield the warnings about an integration. Its templates must compile."""
     yield from _misspelt_names(integration)
     yield from unfilled_variables(integration.as_json())
     yield from _about_creating(integration)
@@ -23,7 +23,7 @@ def advice(integration: Integration) -> Iterator[Problem]:
 
 
 def missing_signing_key(integration: Integration) -> Iterator[Problem]:
-    """For an integration that has no signing key."""
+    """Yield a warning if any template signs. Call this only when there is no signing key."""
     message = "every signed call fails until this integration has a signing key; create one"
     for name, template in integration.templates.items():
         if template.signature_definition and template.signature_definition.enabled:
@@ -45,12 +45,14 @@ def _about_creating(integration: Integration) -> Iterator[Problem]:
         return
     paths = (integration.templates or defaults.TEMPLATES)[name].response_paths
     # Where the partner delivers by itself, any required value shows that it has acted.
-    telling = [*DELIVERABLE_NAMES, "successFlag"] if paths.keys() & DELIVERABLE_NAMES else paths
-    if any(path.required for key, path in paths.items() if key in telling):
+    proof_names = [*DELIVERABLE_NAMES, "successFlag"] if paths.keys() & DELIVERABLE_NAMES else paths
+    if any(path.required for key, path in paths.items() if key in proof_names):
         return
     risk = "so an empty 200, or one with no key in it, completes an order"
     if name in integration.templates:
-        remedy = "make activationCode required" + (" in a create" if name == "fallback" else "")
+        remedy = "make activationCode required"
+        if name == "fallback":
+            remedy += " in a create"
         yield Problem(f"no key is required, {risk}; {remedy}", f"templates.{name}.responsePaths")
     else:
         remedy = "write your own, and make the create's activationCode required"
@@ -80,6 +82,7 @@ def _sample_call(integration: Integration, operation: Operation) -> object:
         return None
     # A cancel brings its create's keys, and a create has none yet.
     request = sample_request(operation, full=True)
-    request = request.but(additionalData={}) if operation == "create" else request
+    if operation == "create":
+        request = request.but(additionalData={})
     built = build_call(compile_plan(integration, name), request, secret=None, idempotency_key="")
     return built.call.url, built.call.headers, built.call.body

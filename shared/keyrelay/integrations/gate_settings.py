@@ -19,10 +19,10 @@ class RateLimit(StrictInput):
 class CircuitBreaker(StrictInput):
     enabled: StrictBool = True
     failures: _Count = 100
-    """It opens when this many different fulfillments in a row find the partner down."""
+    """The breaker opens when this many different fulfillments in a row find the partner down."""
     timeouts: _Count = 5
-    """Or when this many of them time out, as each of those holds a function for long."""
+    """The breaker also opens when this many of them time out, as each holds a function for long."""
     probe_seconds: Annotated[float, Field(ge=1, le=3600), Number, Shortest] = 10
-    """While it is open, the pause between the calls that see whether the partner is back."""
+    """While the breaker is open, the pause between calls that test whether the partner is back."""
     resume_per_second: _Rate = 10
-    """The pace of the work that it held back, where there is no rate limit."""
+    """The pace of the work that the breaker held back, where there is no rate limit."""

@@ -33,19 +33,20 @@ def _extraction_name(name: str) -> str:
 
 
 def _signature_header(name: str) -> str:
-    return name.strip() and not_a_credential(check_header_name(name.strip()))
+    name = name.strip()
+    return not_a_credential(check_header_name(name)) if name else ""
 
 
 class ResponsePath(StrictInput):
     path: str
     """JSONPath into the reply. A final + takes every match, as a list."""
     conversion_template: str | None = None
-    """Runs on each value, which is its dot."""
+    """A template that runs on each value, with the value as its dot."""
     required: StrictBool = False
-    """A reply without this value is a failure."""
+    """When true, a reply without this value is a failure."""
 
 
-def _path_alone(value: object) -> object:
+def _expand_bare_path(value: object) -> object:
     return {"path": value} if isinstance(value, str) else value
 
 
@@ -58,29 +59,30 @@ class SignatureDefinition(StrictInput):
     ] = ()
     """JSONPaths into the request, each to one value."""
     header_name: Annotated[str, AfterValidator(_signature_header)] = DEFAULT_SIGNATURE_HEADER
-    """Blank sends no header."""
+    """The header that carries the signature. A blank name sends no header."""
     inject_in_body: StrictBool = False
-    """Makes {{ signature }} available in the body."""
+    """When true, {{ signature }} is available in the body."""
 
 
 class CallTemplate(StrictInput):
     url_complement: str = ""
     """A template for what follows the base URL."""
     body_template: str | None = None
-    """The default payload is sent when there is none."""
+    """A template for the body. Without one, the default payload is sent."""
     http_headers: Headers = Field(default_factory=dict)
-    """Templates. They replace the integration's headers of the same name."""
+    """Header templates, which replace the integration's headers of the same name."""
     response_paths: dict[
         Annotated[str, AfterValidator(_extraction_name)],
         Annotated[
-            ResponsePath, BeforeValidator(_path_alone, json_schema_input_type=str | ResponsePath)
+            ResponsePath,
+            BeforeValidator(_expand_bare_path, json_schema_input_type=str | ResponsePath),
         ],
     ] = Field(default_factory=dict, max_length=50)
     """What to take from the reply, by name: activationCode, errorCode and so on."""
     signature_definition: SignatureDefinition | None = None
 
     def as_written(self) -> dict[str, object]:
-        """As `as_json`, but a response path that has no options is just its text."""
+        """Return the same as `as_json`, but with a response path that has no options as text."""
         paths = {
             name: entry.as_json() if entry.required or entry.conversion_template else entry.path
             for name, entry in self.response_paths.items()
@@ -98,11 +100,11 @@ class Integration(StrictInput):
     """A private root, trusted for this integration alone."""
     http_headers: Headers = Field(default_factory=dict)
     timeout_seconds: Timeout = 10
-    """For the whole call."""
+    """The time limit for the whole call."""
     retry: RetryPolicy = DEFAULT_RETRY
     rate_limit: RateLimit | None = None
     circuit_breaker: CircuitBreaker | None = None
-    """Without these settings, there is one with the defaults."""
+    """Without these settings, the integration has a circuit breaker with the defaults."""
     templates: Mapping[Annotated[TemplateName, BeforeValidator(_template_name)], CallTemplate] = (
         Field(default_factory=dict)
     )

@@ -41,7 +41,9 @@ def preview_reply(integration: Integration, operation: Operation, reply: Reply) 
     if outcome.failure:
         return shown | {"error": Error.of(outcome.failure).as_json()}
     unmatched = [name for name in extractors if name not in (*outcome.extracted, *VERDICT_NAMES)]
-    return shown | {"unmatched": unmatched} if unmatched else shown
+    if unmatched:
+        return shown | {"unmatched": unmatched}
+    return shown
 
 
 def _plan(integration: Integration, operation: Operation) -> CallPlan:

@@ -9,6 +9,7 @@ from keyrelay.templating.context import REQUEST
 from keyrelay.templating.kinds import DECIMAL, INTEGER, Kind, ListOf, MapOf, Struct
 
 _UUID = "3f2b8c1e-6a4d-4e7f-9b20-5c8d1a7e4f63"
+_EPOCH_MILLISECONDS = 1_798_761_600_000
 _VALUES: dict[str, Any] = {
     "licenseId": _UUID,
     "lineItemId": _UUID,
@@ -28,9 +29,9 @@ _VALUES: dict[str, Any] = {
 
 
 def sample_request(operation: Operation, *, full: bool) -> OperationRequest:
-    """Every field of the data context, or only those that every call has."""
+    """Return a request with every field of the data context if `full`, or only the required."""
     request = OperationRequest.parse(_sample(REQUEST, "", full=full) | {"operation": operation})
-    return request.stamped(execution_id=f"{_UUID}-1", milliseconds=1_798_761_600_000)
+    return request.stamped(execution_id=f"{_UUID}-1", milliseconds=_EPOCH_MILLISECONDS)
 
 
 def _sample(kind: Kind, key: str, *, full: bool) -> Any:
@@ -40,5 +41,5 @@ def _sample(kind: Kind, key: str, *, full: bool) -> Any:
     if key in _VALUES or isinstance(kind, ListOf | MapOf):
         return _VALUES[key]
     if kind is INTEGER:
-        return 1_798_761_600_000
+        return _EPOCH_MILLISECONDS
     return Decimal("29.9") if kind is DECIMAL else f"sample-{key}"

@@ -19,11 +19,11 @@ from keyrelay.vault.vault import Vault
 class Integrations:
     vault: Vault[IntegrationRecord]
     has_package: Callable[[str, str], bool]
-    """Takes a customer and the id of a key package."""
+    """Whether a key package exists, given a customer's id and the key package's id."""
     allow_private: bool
 
     def save(self, customer_id: str, integration_id: str, document: object) -> IntegrationRecord:
-        """A credential that the document leaves out is kept from the saved integration."""
+        """Validate and store an integration. A secret that the document leaves out is kept."""
         check_name(integration_id, path="id")
         if isinstance(document, dict):
             document = document | {"id": integration_id}
@@ -32,7 +32,7 @@ class Integrations:
         def edit(record: IntegrationRecord) -> IntegrationRecord:
             saved = _partner(record.integration) if record.definition else None
             credentials.check_kept(_partner(integration), saved)
-            moved = _signs_for_another(record, _partner(integration), saved)
+            moved = _kept_signing_key_warnings(record, _partner(integration), saved)
             definition = exactjson.dumps(integration.as_json())
             return record.but(definition=definition, warnings=(*moved, *warnings))
 
@@ -40,8 +40,9 @@ class Integrations:
         return self.vault.change(record, credentials.changes(_partner(integration)), edit)
 
     def warnings(self, record: IntegrationRecord) -> tuple[Problem, ...]:
-        """Those of its last save, and those about a signing key or a package that is missing."""
-        if not isinstance(integration := record.integration, PackageIntegration):
+        """Return the warnings of the last save, and any about a missing signing key or package."""
+        integration = record.integration
+        if not isinstance(integration, PackageIntegration):
             return (*signing_warnings(integration, record), *record.warnings)
         if self.has_package(record.customer_id, integration.key_package_id):
             return ()
@@ -52,7 +53,7 @@ def signing_warnings(integration: Integration, saved: IntegrationRecord) -> Iter
     return () if Slot.SIGNING_KEY in saved.secrets else missing_signing_key(integration)
 
 
-def _signs_for_another(
+def _kept_signing_key_warnings(
     record: IntegrationRecord, integration: Integration | None, saved: Integration | None
 ) -> list[Problem]:
     if Slot.SIGNING_KEY not in record.secrets or not integration:

@@ -18,7 +18,7 @@ class SignedFields:
         self.keys = {text: path.keys for text, path in self._paths.items()}
 
     def canonical_input(self, request: Mapping[str, Any]) -> str:
-        """Compact JSON from each path to its value as text."""
+        """Return the text to sign: compact JSON that maps each path to its value as text."""
         document = {**request, "fulfillmentId": request.get("licenseId")}
         values = {}
         for text, path in self._paths.items():

@@ -40,10 +40,13 @@ def check_signing(
         errors.append(Problem("is already the header of auth", f"{here}.headerName"))
     for path in definition.signed_fields:
         with suppress(InvalidInput):  # Compiling the plan reports a path that does not parse.
-            if (keys := JsonPath(path).keys) is None:
+            keys = JsonPath(path).keys
+            if keys is None:
                 message = "must name one value, with no wildcard, slice, filter or descent"
                 errors.append(Problem(f"{path} {message}", fields))
-            elif isinstance(kind := _kind_at(keys), str):
+                continue
+            kind = _kind_at(keys)
+            if isinstance(kind, str):
                 message = "is not in the data context, and is signed as empty unless sent"
                 warnings.append(Problem(f"{path} {message}{kind}", fields))
             elif not isinstance(kind, Scalar):
@@ -51,20 +54,28 @@ def check_signing(
 
 
 def unsent_fields(plan: CallPlan, operations: Sequence[Operation]) -> Iterator[Problem]:
-    """A field counts as sent when changing it changes the body."""
+    """Yield a warning for each signed field that the body never sends.
+
+    A field counts as sent when changing it changes the body.
+    """
+    if not plan.signed_fields:
+        return
     budget = Budget()
-    for path, keys in plan.signed_fields.keys.items() if plan.signed_fields else ():
-        if keys and isinstance(kind := _kind_at(keys), Scalar):
-            keys = ("licenseId",) if keys == ("fulfillmentId",) else keys
-            if not any(
-                _changes_body(plan, operation, keys, kind, budget) for operation in operations
-            ):
-                message = f"{path} is signed, but the body never sends it for the partner to check"
-                yield Problem(message, f"templates.{plan.name}.signatureDefinition.signedFields")
+    for path, keys in plan.signed_fields.keys.items():
+        if not keys:
+            continue
+        kind = _kind_at(keys)
+        if not isinstance(kind, Scalar):
+            continue
+        if keys == ("fulfillmentId",):
+            keys = ("licenseId",)
+        if not any(_changes_body(plan, operation, keys, kind, budget) for operation in operations):
+            message = f"{path} is signed, but the body never sends it for the partner to check"
+            yield Problem(message, f"templates.{plan.name}.signatureDefinition.signedFields")
 
 
 def _kind_at(keys: Keys) -> Kind | str:
-    """The kind of the field at these keys or, when there is none, a hint."""
+    """Return the kind of the field at these keys or, if there is none, a hint for the warning."""
     if keys[:1] == ("operationRequest",):
         return "; paths start inside operationRequest"
     kind: Kind = REQUEST
@@ -84,9 +95,11 @@ def _kind_at(keys: Keys) -> Kind | str:
 def _changes_body(
     plan: CallPlan, operation: Operation, keys: Keys, kind: Kind, budget: Budget
 ) -> bool:
+    """Return whether two values of the field give different bodies, or one fails to render."""
     request = sample_request(operation, full=True).fields
     bodies = set()
-    for value in ("A" * 40, "B" * 40) if kind is TEXT else (10**12, 2 * 10**12):
+    trial_values = ("A" * 40, "B" * 40) if kind is TEXT else (10**12, 2 * 10**12)
+    for value in trial_values:
         changed: Any = deepcopy(request)
         *parents, last = [key for key in keys if isinstance(key, str)]
         parent = changed

@@ -17,7 +17,7 @@ class SigningKeys:
     vault: Vault[IntegrationRecord]
 
     def create(self, record: IntegrationRecord) -> tuple[SecretRef, str]:
-        """Replace any earlier key. The secret is returned here and never again."""
+        """Create a signing key in place of any earlier one. Only this call returns the secret."""
         secret = secrets.token_hex(32)
         saved = self.vault.change(record, {Slot.SIGNING_KEY: secret})
         return saved.secrets[Slot.SIGNING_KEY], secret
@@ -33,8 +33,8 @@ class SigningKeys:
     def sign(
         self, record: IntegrationRecord, operation: Operation, request: OperationRequest
     ) -> tuple[str, str]:
-        """The canonical input and the signature that a call for this request would carry."""
-        self.get(record)
+        """Return the canonical input and the signature that a call for this request would carry."""
+        self.get(record)  # Raises if there is no signing key.
         plan = plan_for(record.definition or "", operation)
         if not plan or not plan.signed_fields:
             message = f'the integration "{record.id}" does not sign {operation} calls'

@@ -24,10 +24,12 @@ MAX_WARNINGS = 50
 
 # What GET adds, and an editor's pointer to the schema.
 _IGNORED_KEYS = ("warnings", "breakerOpenSince", "$schema")
+# As in templates.create.responsePaths.activationCode.
+_DEPTH_OF_A_TEMPLATE_ENTRY = 4
 
 
 def validate(document: object, *, allow_private: bool) -> tuple[Definition, tuple[Problem, ...]]:
-    """The integration and its warnings. The error that is raised otherwise lists every problem."""
+    """Return the integration and its warnings, or raise an error that lists every problem."""
     document = without_keys(document, _IGNORED_KEYS)
     if len(exactjson.dumps(document).encode()) > MAX_INTEGRATION_BYTES:
         raise TooLarge(f"the integration is over the limit of {MAX_INTEGRATION_BYTES:,} bytes")
@@ -38,14 +40,14 @@ def validate(document: object, *, allow_private: bool) -> tuple[Definition, tupl
     integration = _parse(document)
     errors = [] if allow_private else list(forbidden_addresses(integration))
     warnings: list[Problem] = []
-    for name in _names(integration):
+    for name in _template_names(integration):
         _check_template(integration, name, errors, warnings)
     if errors:
         raise InvalidInput(*dict.fromkeys(errors))
     return integration, tuple(dict.fromkeys([*advice(integration), *warnings]))[:MAX_WARNINGS]
 
 
-def _names(integration: Integration) -> list[TemplateName]:
+def _template_names(integration: Integration) -> list[TemplateName]:
     return list(integration.templates) or list(OPERATIONS)
 
 
@@ -55,31 +57,32 @@ def _parse(document: Any) -> Integration:
     except ValidationError as error:
         problems = list(invalid_input(error).problems)
         if isinstance(document, dict) and "baseUrl" not in document:
-            problems = list(map(_with_packages_in_mind, problems))
+            problems = list(map(_suggest_key_package_id, problems))
         remainder = _without_mistakes(document, error)
     # The templates in what remains are compiled too, so that one run shows all there is to fix.
-    for name in _names(remainder) if remainder else ():
-        try:
-            assert remainder
-            compile_plan(remainder, name)
-        except InvalidInput as error:
-            problems += error.problems
+    if remainder:
+        for name in _template_names(remainder):
+            try:
+                compile_plan(remainder, name)
+            except InvalidInput as error:
+                problems += error.problems
     raise InvalidInput(*dict.fromkeys(problems))
 
 
-def _with_packages_in_mind(problem: Problem) -> Problem:
+def _suggest_key_package_id(problem: Problem) -> Problem:
     if nearest(problem.path, ["keyPackageId"]):
         return replace(problem, message='unknown key; did you mean "keyPackageId"?')
     return problem
 
 
 def _without_mistakes(document: Any, error: ValidationError) -> Integration | None:
+    """Return an integration of only the valid headers and templates, or None if that fails."""
     if not isinstance(document, dict):
         return None
     kept = deepcopy({key: document.get(key) for key in ("httpHeaders", "templates")})
     for detail in error.errors():
-        # A mistake takes with it the header, path or part of a template that holds it.
-        *parents, key = location(detail)[:4] or [""]
+        # Drop the header, response path or part of a template that holds the mistake.
+        *parents, key = location(detail)[:_DEPTH_OF_A_TEMPLATE_ENTRY] or [""]
         parent: Any = kept
         for step in parents:
             parent = parent.get(step) if isinstance(parent, dict) else None
@@ -104,17 +107,20 @@ def _check_template(
         return
     warnings += plan.warnings
     operations = [op for op in OPERATIONS if template_name(integration, op) == name]
-    known = len(errors)
+    errors_before = len(errors)
     for operation in operations:
         _try_samples(plan, operation, errors, warnings)
-    if len(errors) == known and operations:
+    if len(errors) == errors_before and operations:
         warnings += unsent_fields(plan, operations)
 
 
 def _try_samples(
     plan: CallPlan, operation: Operation, errors: list[Problem], warnings: list[Problem]
 ) -> None:
-    """A malformed call is an error. Other faults may be the sample's, so they only warn."""
+    """Build the call for sample requests, and record what goes wrong.
+
+    A malformed call is an error. Other faults may be the sample's, so they only warn.
+    """
     for full in (False, True):
         request = sample_request(operation, full=full)
         try:

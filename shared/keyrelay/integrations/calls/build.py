@@ -20,7 +20,12 @@ MAX_URL_LENGTH = 8 * 1024
 MAX_HEADER_LENGTH = 16 * 1024
 
 _DEFAULT_HEADERS = {"Content-Type": "application/json", "Accept": "application/json, */*;q=0.8"}
-_PARTS: dict[str, object] = {"fulfillmentId": "", "checkout": {}, "user": {}, "product": {}}
+_EMPTY_DEFAULT_BODY: dict[str, object] = {
+    "fulfillmentId": "",
+    "checkout": {},
+    "user": {},
+    "product": {},
+}
 
 
 class MalformedCall(InvalidInput):
@@ -30,7 +35,7 @@ class MalformedCall(InvalidInput):
 @dataclass(frozen=True)
 class BuiltCall:
     call: Call
-    """Without credentials, which are added as it is sent."""
+    """The call without credentials, which are added as it is sent."""
     canonical_input: str | None
     signature: str | None
 
@@ -38,7 +43,10 @@ class BuiltCall:
 def build_call(
     plan: CallPlan, request: OperationRequest, *, secret: str | None, idempotency_key: str
 ) -> BuiltCall:
-    """Without the secret, a signed call is built with a placeholder, which suits a preview."""
+    """Sign the request and render its call.
+
+    Without the secret, a placeholder stands for the signature, which suits a preview.
+    """
     here = f"templates.{plan.name}"
     canonical_input = signature = None
     if plan.signed_fields:
@@ -47,33 +55,34 @@ def build_call(
         except InvalidInput as error:
             raise error.under(here) from None
         signature = None if secret is None else sign(canonical_input, secret)
-    shown, budget = signature or "[signature]", Budget()
+    signature_text = signature or "[signature]"
+    budget = Budget()
 
     def render(template: Template, path: str) -> str:
         try:
-            return template.render(request.fields, signature=shown, budget=budget)
+            return template.render(request.fields, signature=signature_text, budget=budget)
         except LimitExceeded as error:
             raise MalformedCall(*error.problems).under(path) from None
         except InvalidInput as error:
             raise error.under(path) from None
 
     url_path, body_path = f"{here}.urlComplement", f"{here}.bodyTemplate"
-    url = _join(plan.base_url, render(plan.url, url_path), url_path)
+    url = _join_url(plan.base_url, render(plan.url, url_path), url_path)
     headers = merge_headers(
         _DEFAULT_HEADERS,
-        {h.name: _header(render(h.value, h.path), h.path) for h in plan.headers},
-        {plan.signature_header: shown} if plan.signature_header else {},
+        {h.name: _checked_header(render(h.value, h.path), h.path) for h in plan.headers},
+        {plan.signature_header: signature_text} if plan.signature_header else {},
         {"Idempotency-Key": idempotency_key},
     )
-    body = _body(plan, render(plan.body, body_path), body_path)
+    body = _checked_body(plan, render(plan.body, body_path), body_path)
     if request.is_sparse and plan.body.source == defaults.BODY:
         # The template writes every required field, and "" is not what the sender said.
-        body = exactjson.dumps(_PARTS | without_blanks(exactjson.loads(body)))
+        body = exactjson.dumps(_EMPTY_DEFAULT_BODY | without_blanks(exactjson.loads(body)))
     call = Call(url, headers, body, needs_body=bool(plan.extractors))
     return BuiltCall(call, canonical_input, signature)
 
 
-def _join(base_url: str, complement: str, where: str) -> str:
+def _join_url(base_url: str, complement: str, where: str) -> str:
     base = urlsplit(base_url)
     path, _, query = complement.strip().partition("?")
     if re.search("[#\r\n\t]", path + query):
@@ -95,14 +104,14 @@ def _encoded(text: str) -> str:
     return quote(re.sub("%(?![0-9a-fA-F]{2})", "%25", text), safe="%/?:@!$&'()*+,;=")
 
 
-def _header(value: str, where: str) -> str:
+def _checked_header(value: str, where: str) -> str:
     if len(value) > MAX_HEADER_LENGTH:
         message = f"the header is over the limit of {MAX_HEADER_LENGTH:,} characters"
         raise MalformedCall(Problem(message, where))
     return value.strip(" ")
 
 
-def _body(plan: CallPlan, body: str, where: str) -> str:
+def _checked_body(plan: CallPlan, body: str, where: str) -> str:
     if plan.body_mode == "form":
         return body.strip("\r\n")
     try:
@@ -113,7 +122,9 @@ def _body(plan: CallPlan, body: str, where: str) -> str:
             expat.ParserCreate().Parse(body, True)
     except InvalidInput as error:
         [problem] = error.problems
-        at = f", at line {problem.line}, column {problem.column} of the result" * bool(problem.line)
+        at = ""
+        if problem.line:
+            at = f", at line {problem.line}, column {problem.column} of the result"
         is_meant_as_json = body.lstrip().startswith(("{", "["))
         hint = "" if is_meant_as_json else "; for a form or XML, set the Content-Type header"
         message = f"what it renders is {problem.message}{at}{hint}"

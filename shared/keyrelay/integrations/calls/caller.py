@@ -33,7 +33,7 @@ class Caller:
         idempotency_key: str,
         large_reply_lock: LargeReplyLock,
     ) -> HttpTask:
-        """Raise `CallFailed` if the integration cannot make this call."""
+        """Return the attempt, ready to send. Raise `CallFailed` if the call cannot be built."""
         redactor = Redactor()
         plan, call = self._build(record, request, idempotency_key, redactor)
         destination = credentials.destination(

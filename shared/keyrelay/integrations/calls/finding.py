@@ -23,11 +23,14 @@ _NO_LICENCE = ("false", "[]", "{}")
 class Found:
     values: Extracted
     is_text: bool = False
-    """The reply had no structure, so nothing but its look says what the values are."""
+    """True if the reply had no structure, so a value can be judged only by how it looks."""
 
 
 def find(reply: Reply, extractors: Mapping[str, Extractor], *, any_text: bool = False) -> Found:
-    """Text is read only where the paths ask for it, unless `any_text` is set."""
+    """Extract each extractor's values from the reply.
+
+    A reply that is not JSON is read only if the paths ask for plain text, or `any_text` is set.
+    """
     if not extractors:
         return Found({})
     if reply.too_large:
@@ -62,6 +65,7 @@ def find(reply: Reply, extractors: Mapping[str, Extractor], *, any_text: bool = 
 
 
 def _parse(text: str) -> Any:
+    """Parse the reply as JSON, trying again without any notices that were printed around it."""
     try:
         return exactjson.loads(text, forgiving=True)
     except Unreadable:
@@ -73,7 +77,10 @@ def _parse(text: str) -> Any:
 
 
 def _takes_error_for_licence(document: Any, extractors: Mapping[str, Extractor]) -> bool:
-    """Whether `$` would deliver a JSON error. A path for the verdict judges that by itself."""
+    """Return whether the path `$` would deliver a JSON error as the licence.
+
+    An integration with a path for `errorCode` or `successFlag` judges errors by that instead.
+    """
     is_error = isinstance(document, dict) and bool(document.get("error") or document.get("errors"))
     if not is_error or extractors.keys() & {"errorCode", "successFlag"}:
         return False
@@ -81,8 +88,14 @@ def _takes_error_for_licence(document: Any, extractors: Mapping[str, Extractor])
 
 
 def _asks_for_text(extractors: Mapping[str, Extractor]) -> bool:
+    """Return whether every path that matters takes the whole reply.
+
+    The error paths do not matter, except `errorCode` when there are only error paths.
+    """
     whole = {name for name, extractor in extractors.items() if extractor.takes_whole_reply}
-    wanted = extractors.keys() - {"errorCode", "errorMessage"} or extractors.keys() & {"errorCode"}
+    wanted = extractors.keys() - {"errorCode", "errorMessage"}
+    if not wanted:
+        wanted = extractors.keys() & {"errorCode"}
     return bool(wanted) and wanted <= whole
 
 
@@ -100,4 +113,6 @@ def _in_json(extractor: Extractor, walk: Walk) -> list[Any]:
     matches = extractor.path.find_on(walk)
     if not extractor.takes_all:
         return matches[:1]
-    return matches[0] if len(matches) == 1 and isinstance(matches[0], list) else matches
+    if len(matches) == 1 and isinstance(matches[0], list):
+        return matches[0]
+    return matches

@@ -40,7 +40,7 @@ _CRASH_REPORT = re.compile(
     re.IGNORECASE | re.MULTILINE | re.VERBOSE,
 )
 # A second answer, headers behind a stray empty line, or chunks that no header announced.
-_PROTOCOL = re.compile(
+_STRAY_HTTP = re.compile(
     r"HTTP/1\.[01] [0-9]{3}|^(content-length|set-cookie):|\A[0-9a-f]+\r\n.*\r\n0\Z",
     re.DOTALL | re.IGNORECASE | re.MULTILINE,
 )
@@ -53,12 +53,14 @@ _MOST_COMMENTS = 10
 
 
 def may_be_a_licence(text: str) -> bool:
-    """False for a whole reply that is a web page, broken JSON or a piece of HTTP."""
-    return not (_WEB_PAGE.match(text) or re.match(r'[\[{]\s*["{]', text) or _PROTOCOL.search(text))
+    """Return False for a whole reply that is a web page, broken JSON or a piece of HTTP."""
+    return not (
+        _WEB_PAGE.match(text) or re.match(r'[\[{]\s*["{]', text) or _STRAY_HTTP.search(text)
+    )
 
 
 def objection(value: str, *, is_file: bool, is_one_line_of_many: bool) -> str | None:
-    """Why a value that was taken from plain text must not go to a buyer, if there is a reason."""
+    """Return why a value taken from plain text must not go to a buyer, or None if it may."""
     if _MARKUP.search(value):
         # A licence can be an XML document. A line of one, or a key in a single tag, is not.
         if is_one_line_of_many or not _XML_START.match(value):
@@ -85,7 +87,10 @@ def without_notices(text: str) -> str:
             text = text.partition("-->")[2].strip()
     lines = text.split("\n")
     kept = [number for number, line in enumerate(lines) if not _is_notice(line)]
-    return _without_break("\n".join(lines[kept[0] : kept[-1] + 1])) if kept else text
+    if not kept:
+        return text
+    first, last = kept[0], kept[-1]
+    return _without_break("\n".join(lines[first : last + 1]))
 
 
 def _is_notice(line: str) -> bool:

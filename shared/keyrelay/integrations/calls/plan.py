@@ -45,7 +45,7 @@ class Header:
     name: str
     value: Template
     path: str
-    """Where it is defined in the integration."""
+    """Where the header is defined in the integration."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,13 +63,17 @@ class CallPlan:
 
 
 def template_name(integration: Integration, operation: Operation) -> TemplateName | None:
+    """Return the name of the template that serves the operation, or None if none does.
+
+    An integration without templates uses the default ones.
+    """
     if operation in integration.templates or not integration.templates:
         return operation
     return "fallback" if "fallback" in integration.templates else None
 
 
 def plan_for(definition: str, operation: Operation) -> CallPlan | None:
-    """The plan for a stored definition, or None when it has no template for the operation."""
+    """Return the plan for a stored definition, or None if it has no template for the operation."""
     name = template_name(require_partner(read_definition(definition)), operation)
     return _stored_plan(definition, name) if name else None
 
@@ -84,7 +88,10 @@ def compile_plan(integration: Integration, name: TemplateName) -> CallPlan:
 
 
 class _Planner:
-    """A part that does not compile is noted and replaced by a blank, so that all are tried."""
+    """The compiler of one template's parts.
+
+    A part that does not compile is recorded and replaced by a blank, so that every error is found.
+    """
 
     def __init__(self, integration: Integration, name: TemplateName) -> None:
         self._integration = integration
@@ -139,8 +146,7 @@ class _Planner:
         if not (header := headers.get("content-type")):
             return "json"
         media_type, _, parameters = header.value.source.lower().partition(";")
-        found = (mode for p, mode in _BODY_MODES.items() if re.fullmatch(p, media_type.strip()))
-        mode = None if "{{" in media_type else next(found, None)
+        mode = _mode_of(media_type.strip())
         if not mode:
             message = "must be plain text that names JSON, XML, a form or text/plain"
             self._errors.append(Problem(f"{message}, so that values can be escaped", header.path))
@@ -157,11 +163,11 @@ class _Planner:
             message = "is always sent as UTF-8, so its XML declaration is changed to say that"
             self._warnings.append(Problem(message, path))
         injects = bool(self._signing and self._signing.inject_in_body)
-        known = len(self._errors)
+        errors_before = len(self._errors)
         body = self._template(
             defaults.BODY if source is None else source, mode, path, signs=injects
         )
-        if injects and not body.signature_calls and len(self._errors) == known:
+        if injects and not body.signature_calls and len(self._errors) == errors_before:
             self._errors.append(Problem("needs {{ signature }}, as injectInBody is true", path))
         return body
 
@@ -210,6 +216,16 @@ class _Planner:
         return template
 
 
+def _mode_of(media_type: str) -> Mode | None:
+    """Return how to escape a body of this media type, or None if it is unknown or a template."""
+    if "{{" in media_type:
+        return None
+    for pattern, mode in _BODY_MODES.items():
+        if re.fullmatch(pattern, media_type):
+            return mode
+    return None
+
+
 def _one_slash(match: re.Match[str]) -> str:
-    """Spaces take the place of the others, which keeps the columns in error messages right."""
+    """Keep the last leading slash, and blank the others so that columns in errors stay right."""
     return match[1] + " " * len(match[2]) + "/"

@@ -31,11 +31,11 @@ def judge(reply: Reply, extractors: Extractors) -> Outcome:
     try:
         found = find(reply, extractors)
     except TooLarge as error:
-        return Outcome(failure=_not_repeated(Cause.REPLY_TOO_LARGE, str(error)))
+        return Outcome(failure=_failure_without_retry(Cause.REPLY_TOO_LARGE, str(error)))
     except Unreadable as error:
         return _unreadable(reply, str(error))
 
-    extracted, unconverted = _convert(found.values, extractors)
+    extracted, conversion_failure = _convert(found.values, extractors)
     verdict = _verdict(extracted)
     flags = as_list(verdict.get("successFlag"))
     if _error_code(verdict) or any(flag != "true" for flag in flags):
@@ -48,8 +48,8 @@ def judge(reply: Reply, extractors: Extractors) -> Outcome:
     if objection := _objection(found, extracted):
         return _unreadable(reply, objection)
     extracted |= verdict
-    if unconverted:
-        return Outcome(extracted, unconverted)
+    if conversion_failure:
+        return Outcome(extracted, conversion_failure)
     required = [name for name, extractor in extractors.items() if extractor.required]
     if missing := [name for name in required if not _has_value(extracted, name)]:
         message = f"the reply has no value for the required {', '.join(missing)}"
@@ -58,6 +58,7 @@ def judge(reply: Reply, extractors: Extractors) -> Outcome:
 
 
 def _refusal(reply: Reply, extractors: Extractors) -> Outcome:
+    """Return the failure for a reply that is not 2xx, with any error that its body gives."""
     try:
         found = find(reply, extractors, any_text=True)
     except InvalidInput:
@@ -72,7 +73,10 @@ def _refusal(reply: Reply, extractors: Extractors) -> Outcome:
 
 
 def _status_leaves_doubt(reply: Reply, error_code: str | None) -> bool:
-    """A gateway cannot know what the server behind it did, and a crash can follow the work."""
+    """Return whether the partner may have acted despite this status.
+
+    A gateway cannot know what the server behind it did, and a crash can follow the work.
+    """
     match reply.status:
         case 302 | 303:  # A web application redirects like this once it has done the work.
             return True
@@ -86,7 +90,7 @@ def _status_leaves_doubt(reply: Reply, error_code: str | None) -> bool:
 
 
 def _holds_key(found: Found, extractors: Extractors) -> bool:
-    """Whether a failure has a licence in it. A path that takes any reply whole proves nothing."""
+    """Return whether a failed reply holds a licence. A path for the whole reply proves nothing."""
     names = [name for name in extractors if name in DELIVERABLE_NAMES]
     names = names or [name for name in extractors if name not in VERDICT_NAMES]
     return any(
@@ -95,11 +99,11 @@ def _holds_key(found: Found, extractors: Extractors) -> bool:
 
 
 def _objection(found: Found, extracted: Extracted) -> str | None:
-    """Why these values must not be delivered. Text is judged once it is converted."""
+    """Return why these values must not be delivered, or None. Text is judged after conversion."""
     for name, values in extracted.items():
         if name in VERDICT_NAMES:
             continue
-        # U+FFFD is what an earlier reader left of a character. Only a file can live with one.
+        # U+FFFD marks a character that was lost before it reached us, which ruins a code or link.
         damage = DAMAGE + "\ufffd" if name in ("activationCode", "activationLink") else DAMAGE
         if any(mark in value for value in as_list(found.values[name]) for mark in damage):
             return f"{name} is not valid text in the reply's charset"
@@ -117,7 +121,7 @@ def _unreadable(reply: Reply, why: str) -> Outcome:
     return Outcome.failed(Cause.REPLY_UNREADABLE, message)
 
 
-def _not_repeated(cause: Cause, detail: str) -> Failure:
+def _failure_without_retry(cause: Cause, detail: str) -> Failure:
     advice = "The partner accepted the call and may have issued a licence, so it is not repeated"
     return Failure(cause, f"{detail}. {advice}")
 
@@ -127,7 +131,10 @@ def _has_value(extracted: Extracted, name: str) -> bool:
 
 
 def _verdict(extracted: Extracted) -> Extracted:
-    """The values that say whether the call worked. They are for people, so damage is only shown."""
+    """Return the values that say whether the call worked.
+
+    They are for people to read, so undecodable bytes are shown as U+FFFD and not refused.
+    """
 
     def shown(value: str) -> str:
         return value.replace(DAMAGE, "\ufffd")
@@ -148,7 +155,10 @@ def _error_message(verdict: Extracted) -> str:
 
 
 def _convert(found: Extracted, extractors: Extractors) -> tuple[Extracted, Failure | None]:
-    """A value whose conversion fails is kept as it came, so that the licence is not lost."""
+    """Run the conversion templates, and return the values and any failure.
+
+    A value whose conversion fails is kept as it came, so that the licence is not lost.
+    """
     extracted, failure = dict(found), None
     room, budget = Room(), Budget()
     for name, value in found.items():
@@ -160,5 +170,7 @@ def _convert(found: Extracted, extractors: Extractors) -> tuple[Extracted, Failu
             ]
             extracted[name] = values if isinstance(value, list) else values[0]
         except InvalidInput as error:
-            failure = _not_repeated(Cause.EXTRACTION_FAILED, f"converting {name} failed: {error}")
+            failure = _failure_without_retry(
+                Cause.EXTRACTION_FAILED, f"converting {name} failed: {error}"
+            )
     return extracted, failure

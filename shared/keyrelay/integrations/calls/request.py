@@ -16,9 +16,9 @@ MAX_ID_LENGTH = 512
 @dataclass(frozen=True)
 class OperationRequest:
     fields: Mapping[str, Any]
-    """Typed by the data context. Templates and signatures both read exactly this."""
+    """The fields, typed by the data context. Templates and signatures both read exactly these."""
     is_sparse: bool = False
-    """It is from a source, or has been erased, and may lack fields that a message must have."""
+    """True if the request is from a source or was erased, and so may lack required fields."""
 
     @classmethod
     def parse(cls, document: object, *, partial: bool = False) -> Self:
@@ -48,12 +48,15 @@ class OperationRequest:
         return int(self.fields["product"].get("quantity", 1))
 
     def but(self, **fields: object) -> Self:
+        """Return a copy with these top-level fields replaced."""
         return replace(self, fields={**self.fields, **fields})
 
     def knowing(self, earlier: Mapping[str, list[str]], *, overrule: bool = False) -> Self:
-        """With these values in `additionalData`, under a first letter in either case.
+        """Return a copy with these values in `additionalData`.
 
-        The request's own stay, unless they are overruled.
+        Each name is added twice, with its first letter in upper and in lower case.
+
+        The request's own values stay, unless `overrule` is set.
         """
         own = self.fields.get("additionalData", {})
         added: dict[str, list[str]] = {}
@@ -64,7 +67,7 @@ class OperationRequest:
         return self.but(additionalData=own | added) if added else self
 
     def stamped(self, *, execution_id: str, milliseconds: int) -> Self:
-        """With the two fields that only the dispatcher knows, unless the shop sent its own."""
+        """Return a copy with the execution id and the timestamp, unless the shop sent its own."""
         stamps = {"operationExecutionId": execution_id, "requestTimestamp": milliseconds}
         return replace(self, fields={**stamps, **self.fields})
 
