@@ -19,7 +19,10 @@ class FulfillmentContext(JobContext[Fulfillment]):
     """None until the order's first fulfillment is stored."""
 
     def claim(self, now: datetime, *, until: datetime) -> Fulfillment:
-        """Besides taking the lease, this cancels a stopped fulfillment and parks one that waits."""
+        """Take the lease if the fulfillment may run.
+
+        A stopped fulfillment is canceled instead, and one that must wait for another is parked.
+        """
         current = self.job
         if self._is_stopped(current, now):
             return current.canceled(now)
@@ -35,7 +38,8 @@ class FulfillmentContext(JobContext[Fulfillment]):
 
     def becoming(self, job: Fulfillment) -> Self:
         order = self.order
-        # On the due index, the order is looked at again even if its stream records are given up.
+        # Put the order on the due index, so that it is looked at again even if its stream records
+        # are lost.
         if not job.revision and not (order and order.due_at):
             order = (order or Order.of(job)).watched(job.accepted_at)
         return type(self)(job, self.licence.noting(job), order)

@@ -14,11 +14,11 @@ from keyrelay.jobs.outcome import Outcome
 STOCK: Final = "stock"
 """The first part of the partition keys of a package and its keys."""
 WATCHED = {"watch": "stock"}
-"""The attribute that lets a package's item through the stream's filter."""
+"""The attribute that lets a key package's item pass the stream's filter."""
 
 
 class Draw(Model):
-    """What a fulfillment asked of a package."""
+    """The number of keys that a fulfillment asked of a key package."""
 
     package_id: str
     quantity: int
@@ -32,14 +32,14 @@ class DrawOutcome(Outcome):
 
 
 class Waiter(Stored):
-    """A fulfillment that the package had too few keys for."""
+    """A record that a fulfillment is waiting, because its key package had too few keys."""
 
     position: str
     fulfillment_id: str
     attempts: int = 0
-    """The number of attempts of the fulfillment that was written with this."""
+    """The fulfillment's count of attempts when this waiter was written."""
 
 
 def waiter_key(customer_id: str, package_id: str, position: str = "") -> Key:
-    """With no position, this is the prefix that all of the package's waiters share."""
+    """Return a waiter's key or, with no position, the prefix of all the package's waiters."""
     return Key(join(STOCK, customer_id, package_id), join("waiter", position))

@@ -27,7 +27,7 @@ class OrderEvent(Model):
     type: EventType
     at: Instant
     occurrence: str = ""
-    """Tells apart a later completion, by lines beyond the count that the order announced."""
+    """A suffix for a later completion, caused by lines beyond the order's announced count."""
 
     @property
     def key(self) -> str:
@@ -47,29 +47,29 @@ class OrderEvent(Model):
 
 
 def unannounced(order: Order, lines: Sequence[Line]) -> list[OrderEvent]:
-    """Nothing happens to an order after its cancellation."""
+    """Return the order's events that have not been announced. No event follows a cancellation."""
     if not (bought := paid(lines)) or "canceled" in order.announced:
         return []
     status, last_change = order.status_given(lines), max(line.updated_at for line in bought)
     all_delivered = not awaits_lines(lines) and all(ln.status is Status.SUCCEEDED for ln in bought)
     is_renewal = all(line.operation == "renew" for line in bought)
     canceled_at = order.cancellation.at if order.cancellation else last_change
+    completion: EventType = "renewCompleted" if is_renewal else "completed"
     moments: dict[EventType, datetime | None] = {
-        "partialCompleted": _first(line.first_failed_at for line in bought),
-        "fulfillmentFailed": _first(line.given_up_at for line in bought),
-        "renewCompleted" if is_renewal else "completed": (
-            last_change if all_delivered or status is OrderStatus.COMPLETED else None
-        ),
+        "partialCompleted": _earliest(line.first_failed_at for line in bought),
+        "fulfillmentFailed": _earliest(line.given_up_at for line in bought),
+        completion: last_change if all_delivered or status is OrderStatus.COMPLETED else None,
         "canceled": canceled_at if status is OrderStatus.CANCELED else None,
     }
     events = [OrderEvent(type=t, at=at) for t, at in moments.items() if at and at <= canceled_at]
-    # It waits for the other lines, to name them all, unless there is more to tell already.
+    # "created" waits for the other lines so as to name them all, unless another event is due.
     if events or not awaits_lines(lines):
         events.insert(0, OrderEvent(type="created", at=order.accepted_at))
-    beyond = len(bought) - line_items(lines)[1]
-    events = [e.but(occurrence=f"+{beyond}") if e.is_completion and beyond else e for e in events]
+    _, expected = line_items(lines)
+    if extra_lines := len(bought) - expected:
+        events = [e.but(occurrence=f"+{extra_lines}") if e.is_completion else e for e in events]
     return [event for event in events if event.key not in order.announced]
 
 
-def _first(moments: Iterable[datetime | None]) -> datetime | None:
+def _earliest(moments: Iterable[datetime | None]) -> datetime | None:
     return min(filter(None, moments), default=None)

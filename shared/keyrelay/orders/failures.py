@@ -13,7 +13,7 @@ from keyrelay.orders.fulfillment import Line
 from keyrelay.orders.fulfillment_store import FulfillmentStore
 
 MOST_READ = 1000
-"""Of each status, the newest first."""
+"""How many fulfillments of each status are read, starting with the newest."""
 _ORDERS_NAMED = 5
 
 
@@ -21,17 +21,17 @@ class FailureGroup(Model):
     integration_id: str = Field(alias="licenseProviderDefinitionId")
     status: Status
     error: Error
-    """The newest. The others have the same code and cause."""
+    """The newest error. The group's other errors have the same code and cause."""
     count: int
     oldest_accepted_at: Instant
     order_ids: list[str]
-    """The oldest few."""
+    """The ids of the oldest few orders."""
 
 
 class Failures(Model):
     items: list[FailureGroup]
     is_partial: bool
-    """There are more than were read, so the counts are too low."""
+    """True if there are more failures than were read, so that the counts are too low."""
 
 
 def read_failures(store: FulfillmentStore, customer_id: str) -> Failures:
@@ -45,7 +45,7 @@ def read_failures(store: FulfillmentStore, customer_id: str) -> Failures:
         if line.error:
             groups[line.status, line.integration_id, line.error.cause, line.error.code].append(line)
     items = sorted(map(_group, groups.values()), key=lambda g: (g.status, -g.count))
-    return Failures(items=items, is_partial=any(lines[MOST_READ:] for lines in found))
+    return Failures(items=items, is_partial=any(len(lines) > MOST_READ for lines in found))
 
 
 def _group(lines: list[Line]) -> FailureGroup:

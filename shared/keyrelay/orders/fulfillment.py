@@ -34,11 +34,11 @@ class Line(Job):
     line_item_id: str
     line_item_count: int
     source_id: str | None = None
-    """Of the source whose webhook it came from. Its request then lacks what the sender does."""
+    """The source whose webhook made this line. Its request lacks what the shop does not send."""
     unmapped: tuple[str, ...] | None = None
-    """Its product's names, for as long as its source maps none of them to an integration."""
+    """The product's names, for as long as the source maps none of them to an integration."""
     erased_at: Instant | None = None
-    """When its buyer's details were taken out of its message."""
+    """When the buyer's details were taken out of the message."""
     create_id: str | None = None
     """In a cancel: the id that the create of its own order line has, or would have."""
     revokes: Instant | None = None
@@ -47,37 +47,41 @@ class Line(Job):
     has_failed: bool = False
     first_failed_at: Instant | None = None
     given_up_at: Instant | None = None
-    """When it was first FAILED. A replay leaves both times, so that their events are not missed."""
+    """When the line was first FAILED.
+
+    A replay keeps this and `first_failed_at`, so that their events are not missed.
+    """
     in_doubt: bool = False
-    """A call ended in a way that leaves open whether the partner acted on it."""
+    """True once a call has ended in a way that leaves open whether the partner acted on it."""
     cut_short: bool = False
-    """An attempt ended with no outcome, so keys may be reserved for it."""
+    """True once an attempt has ended with no outcome, which may have left keys reserved."""
     hold: Hold | None = None
     draw: Draw | None = None
     extracted: Extracted = Field(default_factory=dict, repr=False)
     overflows: int = 0
     """How many further items hold `extracted` in full, when it is too large for this one."""
     overflow_lease: str | None = None
-    """The lease under which they were written, which is part of their keys."""
+    """The lease under which those items were written, which is part of their keys."""
 
     @property
     def is_held(self) -> bool:
         return bool(self.hold) and not self.waiting and not self.status.final
 
     def drew_from(self, package_id: str) -> bool:
-        drew = self.draw and self.draw.package_id == package_id
-        return bool(drew) and self.status is Status.SUCCEEDED
+        drew = self.draw is not None and self.draw.package_id == package_id
+        return drew and self.status is Status.SUCCEEDED
 
     @property
     def may_strand_keys(self) -> bool:
-        """It has ended without delivering what it may have reserved."""
+        """True if the line has ended without delivering keys that it may have reserved."""
         delivered_its_draw = self.status is Status.SUCCEEDED and self.draw
         has_ended = self.status.final or self.status is Status.FAILED
         return self.cut_short and has_ended and not delivered_its_draw
 
     def keys_awaited_from(self, package_id: str) -> int:
-        is_waiting = self.draw and self.draw.package_id == package_id and not self.status.final
-        return self.draw.quantity if self.draw and is_waiting else 0
+        if self.draw and self.draw.package_id == package_id and not self.status.final:
+            return self.draw.quantity
+        return 0
 
     def wake(self) -> Wake:
         return Wake(
@@ -111,7 +115,10 @@ class Fulfillment(Line):
         )
 
     def revocation(self, now: datetime) -> Self:
-        """The cancel for this line. Should the shop send one too, it is the same fulfillment."""
+        """Return the cancel that revokes this line.
+
+        If the shop sends a cancel for the line too, both have the same id and are one fulfillment.
+        """
         same = {"customer_id", "integration_id", "license_id", "order_id", "line_item_id"}
         return type(self)(
             **self.model_dump(
@@ -128,7 +135,7 @@ class Fulfillment(Line):
         )
 
     def request(self, earlier: Mapping[str, list[str]]) -> OperationRequest:
-        """For the next attempt, with what the licence's earlier calls extracted."""
+        """Return the request for the next attempt, with the values that earlier calls extracted."""
         # A revocation reuses its create's message, whose additional data is older than the licence.
         request = self.sent().but(operation=self.operation)
         request = request.knowing(earlier, overrule=self.revokes is not None)
@@ -151,11 +158,14 @@ class Fulfillment(Line):
         return self.but(integration_id=integration_id, unmapped=None)
 
     def starting_at(self, moment: datetime) -> Self:
-        """For a claim that its gate has let through. Its attempt counts from that moment."""
+        """Return a claim that the gate has let through, with its attempt starting at `moment`."""
         return self.but(hold=None, updated_at=moment)
 
     def held(self, hold: Hold, now: datetime, *, luck: float) -> Self:
-        """It uses no attempt. An open breaker counts as a failure, as it keeps a buyer waiting."""
+        """Return the fulfillment put off by a hold, which uses up no attempt.
+
+        An open breaker still marks it as failing, because a buyer is kept waiting.
+        """
         held = self.but(hold=hold)
         if hold.times:
             why = Failure(Cause.CIRCUIT_OPEN, "the partner is down, and is being probed")
@@ -164,19 +174,27 @@ class Fulfillment(Line):
         return held._next(status, now, hold.look_again_at(now, luck=luck))
 
     def parked(self, now: datetime) -> Self:
+        """Return the fulfillment waiting for another operation on its licence."""
         return self._next(self.status, now, now + CHECKUP).but(waiting=True)
 
     def released(self, now: datetime) -> Self:
         return super().released(now).but(cut_short=True)
 
     def settled(self, outcome: Outcome, now: datetime, *, retry_in: float | None) -> Self:
+        """Return the fulfillment after an attempt.
+
+        With no `retry_in`, a failure ends it as FAILED.
+        """
         done = self.attempted(outcome.failure, now, retry_in=retry_in)
         draw = outcome.draw if isinstance(outcome, DrawOutcome) else None
         done = done.but(draw=draw, extracted=outcome.extracted, overflows=0, overflow_lease=None)
         if not (failure := outcome.failure):
             return done
+        given_up_at = self.given_up_at
+        if not given_up_at and done.status is Status.FAILED:
+            given_up_at = now
         return done._failing(now).but(
-            given_up_at=self.given_up_at or (now if done.status is Status.FAILED else None),
+            given_up_at=given_up_at,
             in_doubt=self.in_doubt or failure.leaves_doubt,
         )
 
@@ -190,7 +208,10 @@ class Fulfillment(Line):
         return replayed.but(hold=self.hold.but(times=0)) if self.hold else replayed
 
     def sent(self) -> OperationRequest:
-        """It was validated on acceptance, so it is read leniently."""
+        """Return the request as the shop sent it.
+
+        It is read leniently, because it was validated when it was accepted.
+        """
         return operation_request(unwrap(self.message), partial=True)
 
     def _failing(self, now: datetime) -> Self:

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from itertools import islice
 
 from keyrelay.aws import listing
 from keyrelay.aws.actions import Delete, Put, expiry
@@ -39,14 +38,17 @@ class FulfillmentStore:
         return self.table.get(table_keys.fulfillment(customer_id, fulfillment_id), Fulfillment)
 
     def lines(self, customer_id: str, fulfillment_ids: Iterable[str]) -> dict[str, Line]:
-        """Those that exist, of 1 to 100."""
+        """Return the lines that exist, by id. Takes 1 to 100 ids."""
         found = self.table.get_many(
             [table_keys.fulfillment(customer_id, i) for i in fulfillment_ids]
         )
         return {item["id"]: Line.model_validate(item) for item in found.values()}
 
     def context(self, fulfillment: Fulfillment) -> FulfillmentContext:
-        """In one read. The stored fulfillment takes this one's place, if there is one."""
+        """Read a fulfillment's licence and order, in one call.
+
+        If the fulfillment is stored already, the context holds the stored one.
+        """
         hashed_licence = licence_key(fulfillment.license_id)
         context = self.context_by_ids(
             fulfillment.customer_id, fulfillment.id, hashed_licence, fulfillment
@@ -67,7 +69,8 @@ class FulfillmentStore:
             table_keys.order(customer_id, order_key_of(fulfillment_id)),
         )
         stored, licence, order = map(self.table.get_many(wanted).get, wanted)
-        if not (fulfillment := Fulfillment.model_validate(stored) if stored else new):
+        fulfillment = Fulfillment.model_validate(stored) if stored else new
+        if not fulfillment:
             return None
         return FulfillmentContext(
             fulfillment,
@@ -87,7 +90,10 @@ class FulfillmentStore:
         insist_until: float = 0,
         along: Sequence[Put] = (),
     ) -> FulfillmentContext:
-        """All of it or none. Raises `Stale` if the fulfillment or its licence has changed since."""
+        """Write a fulfillment, its licence and what goes with them, in one transaction.
+
+        Raise `Stale` if the fulfillment or its licence has changed since it was read.
+        """
         fulfillment = after.job
         if fulfillment.overflows:  # The smallest values stay in the item too, for lists.
             fulfillment = fulfillment.but(extracted=smallest_that_fit(fulfillment.extracted))
@@ -96,10 +102,13 @@ class FulfillmentStore:
             key = table_keys.attempt(fulfillment.customer_id, fulfillment.id, attempt.number)
             expires = expiry(attempt.started_at + self.keep_attempts_for)
             puts.append(Put(key, attempt.as_json() | expires))
-        # Written again when a wait ends too, which has the package's other waiters looked at.
+        # The waiter is also written when its wait ends. That write reaches the stream, which makes
+        # the stock watcher look at the package's other waiters.
         if attempt or fulfillment.status.final:
-            waiting = (f for f in (fulfillment, before.job) if f.draw and not f.status.final)
-            puts += (_put_waiter(f, attempts=fulfillment.attempts) for f in islice(waiting, 1))
+            for state in (fulfillment, before.job):
+                if state.draw and not state.status.final:
+                    puts.append(_put_waiter(state, attempts=fulfillment.attempts))
+                    break
         if after.order and after.order is not before.order:
             puts.append(put_order(after.order))
         licence = table_keys.licence(fulfillment.customer_id, fulfillment.license_id)
@@ -112,12 +121,16 @@ class FulfillmentStore:
         )
 
     def erase(self, fulfillment: Fulfillment, erased: Fulfillment) -> None:
-        """Its state is the same, so its licence need not be written."""
+        """Store the erased fulfillment, and delete its attempts.
+
+        The licence need not be written, because the fulfillment's state is the same.
+        """
         if erased != fulfillment:
             self.table.write(_put(erased))
         self.table.delete_under(table_keys.attempt(erased.customer_id, erased.id))
 
     def extracted(self, line: Line) -> Extracted:
+        """Return all of a line's extracted values, reading its overflow items if it has any."""
         if not line.overflows:
             return line.extracted
         wanted = _overflow_keys(line)
@@ -143,15 +156,18 @@ class FulfillmentStore:
         return split
 
     def delete_overflow(self, replaced: Line) -> None:
-        """For values that a later attempt has replaced. What cannot be deleted does no harm."""
+        """Delete the parts of values that a later attempt has replaced.
+
+        A failure is ignored, because leftover parts do no harm.
+        """
         with suppress(Unavailable):
             for key in _overflow_keys(replaced):
                 self.table.write(Delete(key))
 
     def attempts(self, line: Line) -> list[Attempt]:
-        items = (
-            self.table.under(table_keys.attempt(line.customer_id, line.id)) if line.attempts else ()
-        )
+        if not line.attempts:
+            return []
+        items = self.table.under(table_keys.attempt(line.customer_id, line.id))
         return [Attempt.model_validate(item) for item in items]
 
     def page(self, customer_id: str, status: Status | None, request: PageRequest) -> Page[Line]:
@@ -164,12 +180,16 @@ def _list_name(customer_id: str, status: Status) -> str:
     return listing.name("fulfillments", customer_id, status)
 
 
-def _put(f: Fulfillment) -> Put:
+def _put(fulfillment: Fulfillment) -> Put:
     return Put.of(
-        table_keys.fulfillment(f.customer_id, f.id),
-        f,
-        due.entry(f.id, f.sweep_at),
-        listing.entry(_list_name(f.customer_id, f.status), f.accepted_at, f.id),
+        table_keys.fulfillment(fulfillment.customer_id, fulfillment.id),
+        fulfillment,
+        due.entry(fulfillment.id, fulfillment.sweep_at),
+        listing.entry(
+            _list_name(fulfillment.customer_id, fulfillment.status),
+            fulfillment.accepted_at,
+            fulfillment.id,
+        ),
     )
 
 

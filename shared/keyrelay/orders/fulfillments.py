@@ -20,7 +20,8 @@ class Fulfillments(Jobs[FulfillmentContext]):
 
     def find(self, customer_id: str, fulfillment_id: str) -> Fulfillment:
         well_formed = FULFILLMENT_ID.fullmatch(fulfillment_id)
-        if not (fulfillment := well_formed and self.store.get(customer_id, fulfillment_id)):
+        fulfillment = self.store.get(customer_id, fulfillment_id) if well_formed else None
+        if not fulfillment:
             raise NotFound("there is no such fulfillment")
         return fulfillment
 
@@ -28,10 +29,11 @@ class Fulfillments(Jobs[FulfillmentContext]):
         self, customer_id: str, fulfillment_id: str, licence: str | None = None
     ) -> FulfillmentContext:
         """Read a stored fulfillment's context: in one read given the licence's key, else in two."""
-        context = licence and self.store.context_by_ids(customer_id, fulfillment_id, licence)
-        # The key may be from a message, and the wrong licence must never be written.
-        if context and licence_key(context.job.license_id) == licence:
-            return context
+        if licence:
+            context = self.store.context_by_ids(customer_id, fulfillment_id, licence)
+            # The key may be from a message, and the wrong licence must never be written.
+            if context and licence_key(context.job.license_id) == licence:
+                return context
         return self.store.context(self.find(customer_id, fulfillment_id))
 
     def accept(self, fulfillment: Fulfillment) -> Fulfillment:
@@ -43,7 +45,7 @@ class Fulfillments(Jobs[FulfillmentContext]):
         return self.change(self.store.context(fulfillment), accept).context.job
 
     def accept_with(self, fulfillment: Fulfillment, along: Sequence[Put]) -> Fulfillment:
-        """Accept it in one write with other items.
+        """Store a new fulfillment and other items in one transaction.
 
         A lost race raises `Stale`, because only the caller can read those items again.
         """

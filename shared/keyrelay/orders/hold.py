@@ -7,20 +7,26 @@ from keyrelay.basics.model import Instant, Model
 from keyrelay.jobs.job import LONGEST_QUEUE_DELAY
 
 _FIRST_WAIT_SECONDS = 10
+_MAX_DOUBLINGS = 20
 
 
 class Hold(Model):
     by: Literal["RATE_LIMIT", "CIRCUIT_BREAKER"]
     times: int = 0
-    """How often it has found the breaker open."""
+    """How many times the fulfillment has found the breaker open."""
     place: Instant | None = None
-    """Its turn in the backlog, when it waits for the pace and not for the partner."""
+    """The fulfillment's place in the backlog, when it waits for the pace and not the partner."""
     spacing: int | None = None
-    """The microseconds between calls, for which that turn was given."""
+    """The microseconds between calls at the time when that place was given."""
 
     def look_again_at(self, now: datetime, *, luck: float) -> datetime:
-        """Within the queue's longest delay, as the sweeper would wake a minute's turns at once."""
-        backoff = timedelta(seconds=_FIRST_WAIT_SECONDS * 2 ** min(self.times - 1, 20))
+        """Return when to check the hold again.
+
+        `luck`, from 0 to 1, adds jitter. The time is within the queue's longest delay. A later one
+        would be left to the sweeper, which wakes a whole minute's fulfillments at once.
+        """
         if self.place:
             return min(self.place, now + LONGEST_QUEUE_DELAY)
+        doublings = min(self.times - 1, _MAX_DOUBLINGS)
+        backoff = timedelta(seconds=_FIRST_WAIT_SECONDS * 2**doublings)
         return now + min(backoff, LONGEST_QUEUE_DELAY) * (0.5 + luck / 2)

@@ -19,7 +19,10 @@ def licence_key(license_id: str) -> str:
 
 
 def order_key_of(fulfillment_id: str) -> str:
-    """An id starts with its order's key, so an order's fulfillments share a partition."""
+    """Return the order key that a fulfillment's id starts with.
+
+    An order's fulfillments share a partition by this key.
+    """
     return fulfillment_id[:_ORDER_DIGITS]
 
 

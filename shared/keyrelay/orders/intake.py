@@ -1,4 +1,4 @@
-"""Accept and replay fulfillments for the API. The table comes first; the queue only wakes."""
+"""Accept and replay fulfillments for the API. Each is stored first, and a worker is then woken."""
 
 from dataclasses import dataclass
 
@@ -16,10 +16,12 @@ from keyrelay.runtime import batches
 
 @dataclass(frozen=True, kw_only=True)
 class Selection:
+    """A filter on fulfillments. A field that is None matches all of them."""
+
     status: Status | None = None
     integration_id: str | None = None
     error_code: str | None = None
-    """The error's code, or its cause."""
+    """Matches either an error's code or its cause."""
 
     def has(self, line: Line) -> bool:
         codes = (line.error.code, line.error.cause) if line.error else ()
@@ -32,7 +34,7 @@ class Intake:
     fulfillments: Fulfillments
 
     def submit(self, customer_id: str, text: str) -> tuple[Fulfillment, list[Problem]]:
-        """The fulfillment, with a warning for each part of the message that is ignored."""
+        """Accept a message. Return its fulfillment, and a warning for each part that is ignored."""
         given = unwrap(text)
         document = given | {"customerId": customer_id} if isinstance(given, dict) else given
         message = FulfillmentMessage.parse(exactjson.dumps(document), document)
@@ -61,7 +63,7 @@ class Intake:
     def replay_all(
         self, customer_id: str, selection: Selection, after: str | None
     ) -> tuple[int, str | None]:
-        """How many were replayed, and where to go on from if the time ran out."""
+        """Replay the selection. Return the count, and a cursor to go on from if time ran out."""
         return batches.count_pages(
             lambda request: self.page(customer_id, selection, request),
             lambda line: self.replay(customer_id, line.id),

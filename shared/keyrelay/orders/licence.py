@@ -31,14 +31,14 @@ class Entry(Model):
     status: Status
     waiting: bool = False
     stopped: bool = False
-    """By a cancel that came after it."""
+    """True once a later cancel has stopped this fulfillment."""
 
     @classmethod
     def of(cls, line: Line) -> Self:
         return cls.model_validate(line, from_attributes=True)
 
     def supersedes(self, cancel: Line) -> bool:
-        """It is a later purchase of the same licence, which that cancel was not meant for."""
+        """Return whether this is a later purchase of the licence, which the cancel must spare."""
         is_later = self.accepted_at > (cancel.revokes or cancel.accepted_at)
         is_another_order = order_key_of(self.id) != order_key_of(cancel.id)
         return self.operation == "create" and is_later and is_another_order
@@ -46,36 +46,44 @@ class Entry(Model):
 
 class Licence(Stored):
     unfinished: tuple[Entry, ...] = ()
-    """In the order in which they take their turns."""
+    """The fulfillments that are not final, in the order in which they may run."""
     last_created: Entry | None = None
     purchases: tuple[Purchase, ...] = ()
-    """Those whose keys are from a package, and have not been revoked."""
+    """The purchases whose keys came from a key package and have not been revoked."""
     canceled_lines: tuple[str, ...] = ()
     values: dict[str, list[str]] = Field(default_factory=dict, repr=False)
     """The latest value extracted under each name, with its first letter in capitals."""
 
     def stops(self, line: Line) -> bool:
+        """Return whether a fulfillment must be canceled instead of run."""
         if line.operation == "cancel":
             return self._is_superseded(line) and not self._own_purchase(line)
-        if line.operation == "create" and _order_line(line) in self.canceled_lines:
+        if line.operation == "create" and _order_line_digest(line) in self.canceled_lines:
             return True
         return any(entry.stopped for entry in self.unfinished if entry.id == line.id)
 
     def revoked_by(self, cancel: Line) -> tuple[Purchase, ...]:
-        """Its own order line's purchase or, for a shop's cancel of the licence as such, all."""
-        return self._own_purchase(cancel) or (() if cancel.revokes else self.purchases)
+        """Return the purchases whose keys a cancel revokes.
 
-    def holds_back(self, work: Line | Entry) -> bool:
+        That is the purchase of the cancel's own order line. If there is none, a cancel from the
+        shop revokes every purchase, and one that keyrelay made revokes nothing.
+        """
+        if own := self._own_purchase(cancel):
+            return own
+        return () if cancel.revokes else self.purchases
+
+    def holds_back(self, line: Line | Entry) -> bool:
+        """Return whether a fulfillment must wait for another one of this licence."""
         earlier = True
         for other in self.unfinished:
-            if other.id == work.id:
+            if other.id == line.id:
                 earlier = False
-            elif _waits(work.operation, other, earlier=earlier):
+            elif _must_wait(line.operation, other, earlier=earlier):
                 return True
         return False
 
     def to_wake(self, before: Self) -> list[str]:
-        """The fulfillments that this change has stopped, or left nothing to wait for."""
+        """Return the ids of the fulfillments that are newly stopped, or need wait no longer."""
         stopped = {entry.id for entry in before.unfinished if entry.stopped}
         return [
             entry.id
@@ -85,10 +93,10 @@ class Licence(Stored):
         ]
 
     def noting(self, line: Line) -> Self:
-        """The licence once this fulfillment is in this state."""
+        """Return the licence updated with a fulfillment's new state."""
         is_new = not line.revision
         is_new_cancel = is_new and line.operation == "cancel" and not self._is_superseded(line)
-        licence = self._cut_short(line) if is_new_cancel else self
+        licence = self._with_cancel(line) if is_new_cancel else self
         entries = {entry.id: entry for entry in licence.unfinished}
         if line.status.final:
             entries.pop(line.id, None)
@@ -98,7 +106,7 @@ class Licence(Stored):
         if is_new and len(entries) > MAX_UNFINISHED:
             raise Unavailable(f"a licence has {MAX_UNFINISHED:,} unfinished fulfillments")
         licence = licence.but(unfinished=tuple(entries.values()))
-        return licence._learning(line) if line.status is Status.SUCCEEDED else licence
+        return licence._after_success(line) if line.status is Status.SUCCEEDED else licence
 
     def _is_superseded(self, cancel: Line) -> bool:
         return bool(self.last_created and self.last_created.supersedes(cancel))
@@ -111,24 +119,30 @@ class Licence(Stored):
             return tuple(p for p in self.purchases if p not in self.revoked_by(line))
         if not line.draw:
             return self.purchases
-        purchases = (
-            [*self.purchases, ()] if line.operation == "create" else [*self.purchases] or [()]
-        )
+        purchases = list(self.purchases)
+        if line.operation == "create" or not purchases:
+            purchases.append(())
         purchases[-1] += (line.id,)
         if sum(map(len, purchases)) > _DRAWS_REMEMBERED:
             purchases[0] = purchases[0][1:]
         return tuple(filter(None, purchases))
 
-    def _cut_short(self, cancel: Line) -> Self:
-        """Stop the work before the cancel. A later purchase is not stopped, but goes after it."""
+    def _with_cancel(self, cancel: Line) -> Self:
+        """Add a cancel, and stop the fulfillments that came before it.
+
+        A later purchase is not stopped, but is placed after the cancel.
+        """
         before = list(takewhile(lambda entry: not entry.supersedes(cancel), self.unfinished))
         stopped = (entry.but(stopped=entry.operation != "cancel") for entry in before)
         return self.but(
             unfinished=(*stopped, Entry.of(cancel), *self.unfinished[len(before) :]),
-            canceled_lines=(*self.canceled_lines, _order_line(cancel))[-_CANCELS_REMEMBERED:],
+            canceled_lines=(*self.canceled_lines, _order_line_digest(cancel))[
+                -_CANCELS_REMEMBERED:
+            ],
         )
 
-    def _learning(self, line: Line) -> Self:
+    def _after_success(self, line: Line) -> Self:
+        """Return the licence with the values and the purchase of a fulfillment that succeeded."""
         learned = {
             name[0].upper() + name[1:]: as_list(value)
             for name, value in line.extracted.items()
@@ -141,7 +155,8 @@ class Licence(Stored):
         return self.but(values=values, last_created=last, purchases=self._purchases_after(line))
 
 
-def _waits(operation: Operation, other: Entry, *, earlier: bool) -> bool:
+def _must_wait(operation: Operation, other: Entry, *, earlier: bool) -> bool:
+    """Return whether an operation must wait for `other`. `earlier` says that `other` is ahead."""
     if operation == "create" and other.operation == "create":
         return False
     if other.status is Status.IN_PROGRESS:
@@ -155,5 +170,5 @@ def _waits(operation: Operation, other: Entry, *, earlier: bool) -> bool:
     return ahead or other.operation == "create"
 
 
-def _order_line(line: Line) -> str:
+def _order_line_digest(line: Line) -> str:
     return digest(line.order_id, line.line_item_id, digits=16)

@@ -28,13 +28,13 @@ class FulfillmentMessage:
     heading: Heading
     request: OperationRequest
     text: str
-    """As it arrived."""
+    """The message exactly as it arrived."""
     document: dict[str, Any]
-    """The same, parsed and out of its envelope."""
+    """The message parsed, and taken out of its envelope."""
 
     @classmethod
     def parse(cls, text: str, document: object) -> Self:
-        """`document` is what `unwrap` made of the text."""
+        """Validate a message and report all its problems. `document` is `unwrap(text)`."""
         check_size(text)
         if not isinstance(document, dict):
             raise InvalidInput("the message must be a JSON object")
@@ -71,7 +71,7 @@ def operation_request(document: dict[str, Any], *, partial: bool = False) -> Ope
 
 
 def read_request(document: Any) -> OperationRequest:
-    """From an `operationRequest`, or from a whole message."""
+    """Parse the request from a document that is an `operationRequest` or a whole message."""
     check_size(exactjson.dumps(document))
     if isinstance(document, dict) and "operationRequest" in document:
         return operation_request(document)

@@ -30,15 +30,15 @@ class Order(Stored):
     order_id: str
     accepted_at: Instant
     status: OrderStatus = OrderStatus.PROCESSING
-    """As last worked out from the lines. It decides which list the order is on."""
+    """The status as last worked out from the lines. It decides which list the order is on."""
     due_at: Instant | None = None
-    """The deadline, or a checkup. None when nothing is left to do."""
+    """The order's deadline, or its next checkup. None when nothing is left to do."""
     has_failed: bool = False
     cancellation: Cancellation | None = None
-    """It is for good, and means that a refund is due."""
+    """A cancellation is permanent, and means that a refund is due."""
     refund_announced: bool = False
     announced: tuple[str, ...] = ()
-    """The keys of its events that the notification queue has, or that no endpoint wanted."""
+    """The keys of the events that went to the notification queue, or that no endpoint wanted."""
 
     @classmethod
     def of(cls, line: Line) -> Self:
@@ -50,6 +50,7 @@ class Order(Stored):
         )
 
     def watched(self, now: datetime) -> Self:
+        """Return the order with a checkup due, so that the sweeper comes back to it."""
         return self.but(due_at=next_checkup(self.due_at, now))
 
     def canceled(self, reason: Literal["UNDELIVERED", "REQUESTED"], now: datetime) -> Self:
@@ -72,7 +73,7 @@ class Order(Stored):
         return OrderStatus.PARTIAL_COMPLETED if failed else OrderStatus.PROCESSING
 
     def to_revoke(self, lines: Sequence[Line]) -> list[Line]:
-        """The creates that may have made a licence, and have no cancel yet."""
+        """Return the creates that may have made a licence, and have no cancel yet."""
         assert self.cancellation
         canceled = {(c.license_id, c.line_item_id) for c in lines if c.operation == "cancel"}
         # A renewal or an upgrade that could not be delivered leaves its licence as it was.
@@ -93,11 +94,15 @@ class Order(Stored):
 
 
 def paid(lines: Sequence[Line]) -> list[Line]:
+    """Return the lines that the buyer paid for, which are all but the cancels."""
     return [line for line in lines if line.operation != "cancel"]
 
 
 def undelivered(lines: Sequence[Line]) -> list[Line]:
-    """A line that the shop took back, with a cancel in the same order, is no longer owed."""
+    """Return the paid lines that are still owed to the buyer.
+
+    A line that the shop took back, with a cancel in the same order, is not owed.
+    """
     cancels = {line.license_id: line.accepted_at for line in lines if line.operation == "cancel"}
 
     def taken_back(line: Line) -> bool:
@@ -112,7 +117,7 @@ def undelivered(lines: Sequence[Line]) -> list[Line]:
 
 
 def line_items(lines: Sequence[Line]) -> tuple[int, int]:
-    """How many different line items have arrived, and the most that any of them announced."""
+    """Return how many line items have arrived, and the highest count that any line announced."""
     expected = max((line.line_item_count for line in paid(lines)), default=0)
     return len({line.line_item_id for line in paid(lines)}), expected
 

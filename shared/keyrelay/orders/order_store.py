@@ -21,12 +21,15 @@ class OrderStore:
         return self.table.get(table_keys.order(customer_id, order_key), Order)
 
     def lines(self, order: Order) -> list[Line]:
-        """A consistent read of all its fulfillments, oldest first."""
+        """Return all the order's lines, oldest first, from a consistent read."""
         items = self.table.under(table_keys.fulfillment(order.customer_id, order.id))
         return sorted(map(Line.model_validate, items), key=lambda line: line.accepted_at)
 
     def fulfillments(self, order: Order) -> Iterator[Fulfillment]:
-        """With their messages, so a page at a time and in no useful order."""
+        """Yield the order's fulfillments with their messages.
+
+        Messages are large, so they are read a page at a time and are not sorted.
+        """
         items = self.table.under(table_keys.fulfillment(order.customer_id, order.id))
         return map(Fulfillment.model_validate, items)
 

@@ -22,14 +22,17 @@ _FulfillmentId = Annotated[str, StringConstraints(pattern=f"^{FULFILLMENT_ID.pat
 
 
 class Wake(Model):
-    """Asks a worker to look at a fulfillment. It holds no state, so losing one loses nothing."""
+    """A message that asks a worker to look at a fulfillment.
+
+    It holds no state, so losing one loses nothing.
+    """
 
     keyrelay: Literal["wake"] = "wake"
     format: Literal[1] = 1
     customer_id: Reference
     fulfillment_id: _FulfillmentId
     licence: Annotated[str, StringConstraints(pattern="^[0-9a-f]{32}$")] | None = None
-    """The key of its licence, which saves the worker a read."""
+    """The key of the fulfillment's licence, which saves the worker a read."""
 
 
 class DeadLetter(Model):
@@ -38,13 +41,13 @@ class DeadLetter(Model):
     reason: Error
     customer_id: Reference | None = None
     fulfillment_id: _FulfillmentId | None = None
-    """Absent when the message was too broken to have an identity."""
+    """None when the message was too broken to have an identity."""
     original_message: str
     part: str | None = None
-    """Such as "2/7", for an original that fills a queue message by itself."""
+    """The part's number, such as "2/7", when the original is too large for one dead letter."""
 
     def in_parts(self) -> Iterator["DeadLetter"]:
-        if len(self.model_dump_json().encode()) + self._escapes() <= _WHOLE_BYTES:
+        if len(self.model_dump_json().encode()) + self._escape_bytes() <= _WHOLE_BYTES:
             yield self
             return
         starts = range(0, len(self.original_message), _PART_CHARACTERS)
@@ -52,7 +55,8 @@ class DeadLetter(Model):
             piece = self.original_message[start : start + _PART_CHARACTERS]
             yield self.but(original_message=piece, part=f"{number}/{len(starts)}")
 
-    def _escapes(self) -> int:
+    def _escape_bytes(self) -> int:
+        """Return the bytes added by escaping the two characters that SQS refuses."""
         return 3 * sum(map(self.original_message.count, "\ufffe\uffff"))
 
 
@@ -70,9 +74,14 @@ Message = FulfillmentMessage | Wake | DeadLetter | InvalidMessage
 
 
 def read_message(body: str) -> Message:
-    """A dead letter comes back by a redrive. With no fulfillment, it stands for its original."""
+    """Parse a queue message of any kind.
+
+    A redrive brings dead letters back. A whole one that names no fulfillment is read as its
+    original message.
+    """
+    body = whole_characters(body)
     try:
-        message = _parse(body := whole_characters(body))
+        message = _parse(body)
     except InvalidInput as error:
         return InvalidMessage.because(str(error), body)
     if isinstance(message, DeadLetter) and not message.fulfillment_id:
@@ -83,7 +92,8 @@ def read_message(body: str) -> Message:
 def _parse(body: str) -> FulfillmentMessage | Wake | DeadLetter:
     document = unwrap(body)
     is_ours = isinstance(document, dict) and "operationRequest" not in document
-    match document.get("keyrelay") if is_ours else None:
+    kind = document.get("keyrelay") if is_ours else None
+    match kind:
         case "wake":
             return Wake.parse(document)
         case "deadLetter":

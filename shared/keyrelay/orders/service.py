@@ -20,7 +20,11 @@ class Orders:
         return order
 
     def cancel(self, customer_id: str, order_id: str) -> Order:
-        """Only the order is written here. The rest follows from the stream."""
+        """Mark an order as canceled.
+
+        The reconciler sees the change on the stream, and then asks for the refund and revokes the
+        licences.
+        """
 
         def cancel() -> Order:
             order = self.find(customer_id, order_id)

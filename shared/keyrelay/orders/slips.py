@@ -18,18 +18,18 @@ _MOST_NAMED = 20
 _MOST_COMPARED = 200
 _HEADING = [field.alias or name for name, field in Heading.model_fields.items()]
 _MESSAGE = [*_HEADING, "operationRequest", "order", "$schema"]
-# In the wrong place, these change what a buyer gets.
+# Where these fields belong. In the wrong place, they change what a buyer gets.
 _PLACES = {
     "quantity": "operationRequest.product",
     "lineItemCount": "the top of the message",
     "additionalData": "operationRequest",
 }
 # A shop that sends a message again may stamp it anew.
-_STAMPS = ("operationRequest.requestTimestamp", "operationRequest.operationExecutionId")
+_MAY_DIFFER = ("operationRequest.requestTimestamp", "operationRequest.operationExecutionId")
 
 
 def slips(document: Mapping[str, Any]) -> list[Problem]:
-    """The misspelt and misplaced fields of a valid message, or of an `operationRequest` alone."""
+    """Return the misspelt and misplaced fields of a valid message or `operationRequest`."""
     if "operationRequest" not in document:
         return list(islice(_in_struct(document, REQUEST, ""), _MOST_NAMED))
     found = [
@@ -41,7 +41,7 @@ def slips(document: Mapping[str, Any]) -> list[Problem]:
 
 
 def differences(repeat: str, stored: Fulfillment) -> list[Problem]:
-    """Where a repeat says something else than the message that was accepted first."""
+    """Return a warning for each field in which a repeat differs from the accepted message."""
     # The message of a revocation is that of its create, and an erased one has lost most fields.
     if repeat == stored.message or stored.revokes or stored.erased_at:
         return []
@@ -51,7 +51,10 @@ def differences(repeat: str, stored: Fulfillment) -> list[Problem]:
 
 
 def _in_struct(given: Mapping[str, Any], struct: Struct, path: str) -> Iterator[Problem]:
-    """An unknown field can be signed, so only one that is close to a known one is a slip."""
+    """Yield a warning for each field that looks misspelt or misplaced.
+
+    Other unknown fields pass, because an integration can sign them.
+    """
     kinds = {field.key: field.kind for field in struct.fields.values()}
     for key, value in islice(given.items(), _MOST_COMPARED):
         kind = kinds.get(key)
@@ -65,14 +68,14 @@ def _hint(key: str, given: Mapping[str, Any], known: list[str]) -> str:
     if key in _PLACES:
         return f"; it belongs in {_PLACES[key]}"
     absent = [name for name in known if given.get(name) is None]
-    meant = (
-        "quantity" if key == "qty" and "quantity" in absent else nearest(key, absent, cutoff=0.8)
-    )
+    if key == "qty" and "quantity" in absent:
+        return '; did you mean "quantity"?'
+    meant = nearest(key, absent, cutoff=0.8)
     return f'; did you mean "{meant}"?' if meant else ""
 
 
 def _content(message: str) -> dict[str, Any]:
-    """As it is understood, so that the order of keys and the spelling of numbers do not count."""
+    """Return a message in normal form, so that key order and number spelling do not count."""
     document = unwrap(message)
     request = operation_request(document, partial=True).fields
     rest = {"operationRequest": request, "order": document.get("order")}
@@ -84,5 +87,5 @@ def _differing(one: Any, other: Any, path: str) -> Iterator[str]:
         for key in {**one, **other}:
             here = f"{path}.{shorten(key, 100)}".lstrip(".")
             yield from _differing(one.get(key), other.get(key), here)
-    elif one != other and path not in _STAMPS:
+    elif one != other and path not in _MAY_DIFFER:
         yield path

@@ -22,22 +22,22 @@ def order(customer_id: str, order_key: str) -> Key:
 
 
 def fulfillment(customer_id: str, fulfillment_id: str) -> Key:
-    """Given only an order's key, this is the prefix that all of its fulfillments share."""
+    """Return a fulfillment's key or, given an order's key, the prefix of all its fulfillments."""
     return in_order("fulfillment", customer_id, fulfillment_id)
 
 
 def attempt(customer_id: str, fulfillment_id: str, number: int | None = None) -> Key:
-    """With no number, this is the prefix that all of the fulfillment's attempts share."""
+    """Return an attempt's key or, with no number, the prefix of all the fulfillment's attempts."""
     return in_order("attempt", customer_id, fulfillment_id, sortable_number(number))
 
 
 def overflow(customer_id: str, fulfillment_id: str, lease: str | None, part: int) -> Key:
-    """A part of a large value. Parts that a fulfillment names without a lease have none here."""
+    """Return the key of one part of a large value. The lease, if there is one, is in the key."""
     under = [lease] if lease else []
     return in_order("overflow", customer_id, fulfillment_id, *under, f"{part:03d}")
 
 
 def in_order(kind: str, customer_id: str, fulfillment_id: str, *more: str) -> Key:
-    """An item that belongs to a fulfillment, in its order's partition."""
+    """Return the key of an item that belongs to a fulfillment, in its order's partition."""
     partition = order(customer_id, order_key_of(fulfillment_id)).pk
     return Key(partition, join(kind, fulfillment_id, *more))

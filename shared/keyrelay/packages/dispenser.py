@@ -1,4 +1,4 @@
-"""One attempt at a key package: what a call to a partner is for other integrations."""
+"""Serve a fulfillment from a key package, in place of a call to a partner."""
 
 import time
 from dataclasses import dataclass
@@ -60,9 +60,14 @@ class Dispenser:
         return DrawOutcome(package.settings.deliverables(keys), draw=draw)
 
     def _current_keys(self, context: FulfillmentContext) -> list[str]:
-        """The last that it drew or, for a licence older than the stack, those in the request."""
-        for purchase in context.licence.purchases[-1:]:
-            lots = self.reservations.stock.lots(context.job.customer_id, purchase[-1])
+        """Return the keys that the licence drew last.
+
+        A licence that is older than the stack has drawn none, so its keys are taken from the
+        request.
+        """
+        if context.licence.purchases:
+            last_draw_id = context.licence.purchases[-1][-1]
+            lots = self.reservations.stock.lots(context.job.customer_id, last_draw_id)
             return [value for lot in lots for value in lot.values]
         own = context.job.request({}).fields.get("additionalData", {})
         return list(own.get("ActivationCode") or own.get("activationCode") or ())
@@ -71,7 +76,9 @@ class Dispenser:
         stock, customer_id = self.reservations.stock, context.job.customer_id
         draws = chain.from_iterable(context.licence.revoked_by(context.job))
         lots = (lot for drawn in draws for lot in stock.lots(customer_id, drawn))
-        for lot in (lot for lot in lots if not lot.revoked_at):
+        for lot in lots:
+            if lot.revoked_at:
+                continue
             if time.monotonic() > finish_by:
                 raise Unavailable("too little of the invocation is left to revoke more keys")
             try:

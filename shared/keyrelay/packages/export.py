@@ -17,18 +17,22 @@ _REWRITTEN = re.compile(
     r"|[0-9]*[- ]?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[- ]?[0-9]*",
     re.IGNORECASE,
 )
+_MAX_NUMBER_LENGTH = 400
 
 
-def write_csv(deliveries: Iterable[Mapping[str, object]], file: TextIO) -> None:
-    """With a byte-order mark, without which Excel does not read UTF-8."""
+def write_csv(keys: Iterable[Mapping[str, object]], file: TextIO) -> None:
+    """Write the keys as CSV, after the byte-order mark that Excel needs to read UTF-8."""
     file.write("\ufeff")
     # Quoting everything also holds where a spreadsheet splits on semicolons.
     writer = csv.writer(file, quoting=csv.QUOTE_ALL)
     writer.writerow(COLUMNS)
-    writer.writerows([_as_text(str(row.get(name, ""))) for name in COLUMNS] for row in deliveries)
+    writer.writerows([_as_text(str(row.get(name, ""))) for name in COLUMNS] for row in keys)
 
 
 def _as_text(cell: str) -> str:
-    """A leading apostrophe makes a cell text. Removing one from the start gives the value back."""
-    is_at_risk = _FORMULA.match(cell) or (len(cell) < 400 and _REWRITTEN.fullmatch(cell))
-    return f"'{cell}" if is_at_risk else cell
+    """Put an apostrophe before a cell that a spreadsheet would run or rewrite.
+
+    Removing one leading apostrophe gives the value back.
+    """
+    would_be_rewritten = len(cell) < _MAX_NUMBER_LENGTH and _REWRITTEN.fullmatch(cell)
+    return f"'{cell}" if _FORMULA.match(cell) or would_be_rewritten else cell

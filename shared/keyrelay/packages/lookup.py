@@ -62,7 +62,11 @@ class Lookup:
     def _delivered(
         self, customer_id: str, as_of: datetime, keys: Iterable[IssuedKey]
     ) -> Iterator[DeliveredKey]:
-        """`as_of` is before the keys were read. A line that ended later may have changed them."""
+        """Yield the keys whose fulfillments had succeeded by `as_of`.
+
+        That time is from before the keys were read, because a fulfillment that ended later may have
+        changed its keys.
+        """
         for group in in_groups(keys):
             lines = self.fulfillments.lines(customer_id, {key.fulfillment_id for key in group})
             for key in group:

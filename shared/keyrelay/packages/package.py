@@ -30,11 +30,11 @@ class PackageSettings(StrictInput):
     threshold: Annotated[int, Field(ge=0, le=10**9), Number] = 0
     """An alert goes out when the available keys fall to this."""
     keep_keys_on_renewal: StrictBool = False
-    """Renew and upgrade then deliver the licence's keys again, and draw none."""
+    """If true, a renewal or an upgrade delivers the licence's keys again, and draws no new ones."""
     activation_link_template: Annotated[str, _compiles("url")] | None = None
-    """Makes a link of each key, which is its dot."""
+    """A template that makes a link from each key. The key is `{{.}}`."""
     activation_file_template: Annotated[str, _compiles("text")] | None = None
-    """Makes a file of each key, which is its dot."""
+    """A template that makes a file from each key. The key is `{{.}}`."""
 
     def deliverables(self, keys: list[str]) -> Extracted:
         room, budget = Room(), Budget()
@@ -73,7 +73,11 @@ class Package(Stored):
         return PackageRef(self.customer_id, self.id)
 
     def observing(self, stock: Stock, now: datetime) -> Self:
-        """The stock may have risen and fallen unseen, so a crossing is told from the counts."""
+        """Return the package with a new alert if its stock has fallen to the threshold.
+
+        The stock may have risen and fallen since it was last seen, so a crossing is worked out from
+        the counts.
+        """
         threshold = self.settings.threshold
         if stock.available > threshold:
             # Reserved keys may have been put back.
@@ -87,7 +91,7 @@ class Package(Stored):
         return seen.but(alerts=alert.number, unannounced=(*self.unannounced, alert))
 
     def watched(self, now: datetime, *, has_waiters: bool) -> Self:
-        """On the due index for as long as anything depends on its being looked at again."""
+        """Return the package with a checkup due, if it has waiters or unannounced alerts."""
         if not (has_waiters or self.unannounced):
             return self.but(due_at=None)
         return self.but(due_at=next_checkup(self.due_at, now))

@@ -40,11 +40,11 @@ class PackageStore:
         return listing.read(self.table, [_list_name(customer_id)], Package, request)
 
     def waiters(self, ref: PackageRef) -> Iterator[Waiter]:
-        """The longest waiting first."""
+        """Yield the package's waiters, starting with the one that has waited longest."""
         return map(Waiter.model_validate, self.table.under(waiter_key(*ref), Limit=100))
 
     def dismiss(self, ref: PackageRef, waiter: Waiter) -> None:
-        with suppress(Stale):  # It has been turned away again since.
+        with suppress(Stale):  # A later attempt has written the waiter again.
             self.table.write(Delete(waiter_key(*ref, waiter.position), waiter.revision))
 
 

@@ -1,4 +1,4 @@
-"""Take keys for a fulfillment, all or none, a lot at a time.
+"""Take keys for a fulfillment, all or none, one lot at a time.
 
 A lot stays with its fulfillment through a crash, so the next attempt goes on from there. Nobody
 sees a key before the fulfillment has succeeded, which is why an unfinished draw can be put back.
@@ -17,7 +17,7 @@ from keyrelay.packages.stock import Lot, PackageRef, Stock
 from keyrelay.packages.stock_store import LOT_SIZE, StockStore, lot_size
 
 _TRIES = 20
-_CHOICE = 20
+_EXTRA_OFFERS = 20
 """How many more keys to read than are needed, so that two workers seldom pick the same."""
 
 
@@ -29,7 +29,10 @@ class Reservations:
     def reserve(
         self, holder: Line, package: PackageRef, quantity: int, *, finish_by: float
     ) -> list[str] | None:
-        """The keys, or None when there are too few. The holder must have its lease."""
+        """Return the reserved keys, or None if there are too few.
+
+        The holder must have its lease.
+        """
 
         def reserve() -> list[str] | None:
             try:
@@ -43,7 +46,7 @@ class Reservations:
         )
 
     def release(self, holder: Line) -> None:
-        """Put back whatever it has reserved."""
+        """Put back every key that a fulfillment has reserved."""
         try:
             self._put_back(holder, self.stock.lots(holder.customer_id, holder.id))
         except Stale:
@@ -71,9 +74,10 @@ class Reservations:
         self, holder: Line, package: PackageRef, shards: list[Stock], wanted: int, number: int
     ) -> Lot:
         [shard] = random.choices(range(len(shards)), [s.available for s in shards])  # noqa: S311
-        if not (offers := self.stock.offers(package, shard, most=wanted + _CHOICE)):
+        if not (offers := self.stock.offers(package, shard, most=wanted + _EXTRA_OFFERS)):
             raise Stale
-        chosen = random.sample(offers, min(wanted, len(offers), lot_size(o.value for o in offers)))
+        count = min(wanted, len(offers), lot_size(offer.value for offer in offers))
+        chosen = random.sample(offers, count)
         return self.stock.take(package, chosen, holder, number)
 
     def _put_back(self, holder: Line, lots: Iterable[Lot]) -> None:

@@ -44,11 +44,14 @@ class Packages:
         )
 
     def load(self, ref: PackageRef, values: Iterable[str], *, dry_run: bool = False) -> int:
-        """How many were new. Stopping halfway is safe: loading them again adds only the rest."""
+        """Add keys to a package, and return how many were new.
+
+        Stopping halfway is safe, because loading the same keys again adds only the rest.
+        """
         shards: dict[int, list[str]] = defaultdict(list)
         for value in dict.fromkeys(values):
             shards[shard_of(value)].append(value)
-        # A new table throttles a large upload at first, so it waits that out while it has time.
+        # A new table throttles a large upload at first, so writes are retried until this time.
         stop_at = time.monotonic() + _LOADING_SECONDS
 
         def load_shard(values: list[str]) -> int:

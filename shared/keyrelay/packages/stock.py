@@ -16,7 +16,7 @@ class PackageRef(NamedTuple):
 class Stock(Model):
     available: int = 0
     issued: int = 0
-    """With the revoked ones, and those that an attempt has reserved this moment."""
+    """This count includes revoked keys, and keys that an attempt has only reserved so far."""
     revoked: int = 0
 
     @classmethod

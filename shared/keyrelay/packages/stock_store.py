@@ -20,11 +20,14 @@ from keyrelay.packages import table_keys
 from keyrelay.packages.stock import IssuedKey, Lot, PackageRef, Stock
 
 SHARDS = 16
-"""Fixed for good: a key's shard is how a second upload of it is found."""
+"""This must never change, because a key that is uploaded again is found by its shard."""
 LOT_SIZE = 40
-"""Two actions a key, and a few more, must fit a transaction's 100."""
+"""The most keys in one transaction, which allows 100 actions: two a key, and a few more."""
 _LOT_BYTES = 64 * 1024
-"""Moving a key costs four write units a KB on its shard, which takes 1,000 a second."""
+"""The most bytes of keys in one transaction.
+
+Moving a key costs four write units a KB, and a shard takes 1,000 units a second.
+"""
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class Offer:
 
 
 def lot_size(values: Iterable[str]) -> int:
-    """How many of these keys one transaction may move. With long keys, it is fewer."""
+    """Return how many of these keys one transaction may move. With long keys, it is fewer."""
     return min(LOT_SIZE, _LOT_BYTES // max(len(value.encode()) for value in values))
 
 
@@ -49,19 +52,19 @@ class StockStore:
     table: Table
 
     def count(self, package: PackageRef) -> list[Stock]:
-        """By shard."""
+        """Return the stock of each shard."""
         wanted = [table_keys.in_shard(package, shard, "count") for shard in range(SHARDS)]
         found = self.table.get_many(wanted)
         return [Stock.model_validate(found.get(key, {})) for key in wanted]
 
     def unknown(self, package: PackageRef, values: Sequence[str]) -> list[str]:
-        """Those of at most a lot of keys that the package has never held."""
+        """Return the keys that the package has never held. Takes at most `LOT_SIZE` keys."""
         places = {v: (_available(package, v), _issued(package, v)) for v in values}
         found = self.table.get_many([key for pair in places.values() for key in pair])
         return [value for value, pair in places.items() if not found.keys() & pair]
 
     def add(self, package: PackageRef, values: Sequence[str], *, insist_until: float) -> None:
-        """At most a lot, all of one shard. Raises `Stale` if one of them is known after all."""
+        """Add up to `LOT_SIZE` keys of one shard. Raise `Stale` if the package has any of them."""
         self.table.write(
             *(Put(_available(package, value), {"value": value}, ABSENT) for value in values),
             *(Check(_issued(package, value), ABSENT) for value in values),
@@ -74,11 +77,14 @@ class StockStore:
         return [Offer(item["value"], item["revision"]) for item in islice(items, most)]
 
     def take(self, package: PackageRef, offers: Sequence[Offer], holder: Line, number: int) -> Lot:
-        """Raises `Stale` if another worker was first, or the holder has lost its lease."""
+        """Reserve the offered keys for a fulfillment, as one lot.
+
+        Raise `Stale` if another worker took one of them first, or if the holder has lost its lease.
+        """
         values = [offer.value for offer in offers]
         lot = Lot(package_id=package.id, fulfillment_id=holder.id, number=number, values=values)
         revision = self.table.write(
-            _fence(holder),
+            _holder_unchanged(holder),
             Put.of(table_keys.lot(holder.customer_id, holder.id, number), lot),
             *(Delete(_available(package, offer.value), offer.revision) for offer in offers),
             *_issued_items(package, lot),
@@ -87,10 +93,10 @@ class StockStore:
         return lot.but(revision=revision)
 
     def put_back(self, lot: Lot, holder: Line) -> None:
-        """Only for keys that were never delivered."""
+        """Make a lot's keys available again. The keys must never have been delivered."""
         package = PackageRef(holder.customer_id, lot.package_id)
         self.table.write(
-            _fence(holder),
+            _holder_unchanged(holder),
             Delete(table_keys.lot(holder.customer_id, holder.id, lot.number), lot.revision),
             *(Put(_available(package, value), {"value": value}) for value in lot.values),
             *(Delete(_issued(package, value)) for value in lot.values),
@@ -106,27 +112,25 @@ class StockStore:
         )
 
     def lots(self, customer_id: str, fulfillment_id: str) -> Iterator[Lot]:
-        """A fulfillment's lots in the order drawn or, given an order's key, all of that order's."""
+        """Yield a fulfillment's lots as they were drawn or, given an order's key, the order's."""
         return map(
             Lot.model_validate, self.table.under(table_keys.lot(customer_id, fulfillment_id))
         )
 
     def issued(self, package: PackageRef, *, after: str | None) -> Iterator[IssuedKey]:
-        """In the order of their hashes, with those that are only reserved so far."""
+        """Yield the issued keys in the order of their hashes, including those only reserved."""
         first = int(after[0], 16) if after else 0
         for shard in range(first, SHARDS):
             prefix = table_keys.in_shard(package, shard, "issued", "")
-            start = (
-                table_keys.in_shard(package, shard, "issued", after)
-                if after and shard == first
-                else None
-            )
+            start = None
+            if after and shard == first:
+                start = table_keys.in_shard(package, shard, "issued", after)
             yield from map(
                 IssuedKey.model_validate, self.table.under(prefix, after=start, Limit=200)
             )
 
     def find(self, packages: Sequence[PackageRef], value: str) -> list[IssuedKey]:
-        """In at most 100 packages."""
+        """Look for an issued key in each of up to 100 packages."""
         found = self.table.get_many([_issued(package, value) for package in packages])
         return list(map(IssuedKey.model_validate, found.values()))
 
@@ -151,7 +155,8 @@ def _issued_items(package: PackageRef, lot: Lot) -> Iterator[Put]:
     return (Put(_issued(package, key.value), key.as_json()) for key in lot.issued_keys())
 
 
-def _fence(holder: Line) -> Check:
+def _holder_unchanged(holder: Line) -> Check:
+    """Return a check that fails the transaction if the holder has changed since it was read."""
     return Check(order_keys.fulfillment(holder.customer_id, holder.id), holder.revision)
 
 

@@ -19,6 +19,9 @@ def in_shard(ref: PackageRef, shard: int, *parts: str) -> Key:
 
 
 def lot(customer_id: str, fulfillment_id: str, number: int | None = None) -> Key:
-    """With no number, the prefix of a fulfillment's lots or, given an order's key, the order's."""
+    """Return a lot's key or, with no number, the prefix of a fulfillment's lots.
+
+    An order's key in place of the fulfillment's id gives the prefix of the whole order's lots.
+    """
     numbered = [] if number is None else [f"{number:05d}"]
     return in_order("lot", customer_id, fulfillment_id, *numbered)
