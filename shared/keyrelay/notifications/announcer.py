@@ -1,4 +1,4 @@
-"""Hand the stream's news to the notification queue. Nothing that goes wrong here stops an order."""
+"""Put order events and stock alerts on the notification queue. No fault here stops an order."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ THRESHOLD_REACHED = "licenseKeyPackage.thresholdReached"
 
 @dataclass(frozen=True)
 class Announcer:
-    """Each method says whether it is done. If not, the caller comes back later."""
+    """The sender of announcements. A method returns False if its caller must try again later."""
 
     endpoints: EndpointStore
     queue: Queue

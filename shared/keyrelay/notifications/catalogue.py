@@ -54,7 +54,10 @@ def rows() -> Iterator[dict[str, str]]:
 
 
 def check(document: object) -> tuple[str, list[Problem]]:
-    """The event, and a warning for each missing field that is required but no base field."""
+    """Validate a notification, and return its event's name and its warnings.
+
+    A missing base field is an error. Any other required field that is missing is a warning.
+    """
     if not isinstance(document, dict):
         raise InvalidInput("a notification must be a JSON object")
     base = _Walk()
@@ -67,7 +70,8 @@ def check(document: object) -> tuple[str, list[Problem]]:
     names = catalogue()["events"][usual_name(event)].values()
     payloads = [catalogue()["payloads"][name] for name in names]
     walk = _Walk()
-    walk.fields(document, max(payloads, key=lambda fields: len(fields.keys() & document)), "")
+    closest_payload = max(payloads, key=lambda fields: len(fields.keys() & document))
+    walk.fields(document, closest_payload, "")
     if walk.wrong:
         raise InvalidInput(*walk.wrong[:_MOST_PROBLEMS])
     warning = "is missing, though the catalogue calls it required"
@@ -75,7 +79,10 @@ def check(document: object) -> tuple[str, list[Problem]]:
 
 
 def conforming(value: object, type_name: str) -> Document:
-    """An object less every field of the wrong type, for where there is nobody to refuse."""
+    """Return an object without its fields of the wrong type.
+
+    This is for data whose sender can no longer be refused.
+    """
     document: Document = _Walk().value(value, type_name, "") or {}
     return document
 
@@ -94,7 +101,11 @@ def _known_event(subject: str, kind: str) -> str:
 
 @dataclass
 class _Walk:
-    """Each method returns what conforms. Null is absent, and an unknown field stays."""
+    """A check of a document against the catalogue's types, which collects its problems.
+
+    `fields` and `value` return the part that conforms. Null counts as absent, and an unknown field
+    is kept.
+    """
 
     missing: list[Problem] = field(default_factory=list)
     wrong: list[Problem] = field(default_factory=list)
@@ -104,7 +115,8 @@ class _Walk:
         for name, declared in types.items():
             here = f"{path}.{name}".lstrip(".")
             if (given := kept.pop(name, None)) is None:
-                self.missing += [Problem("is required", here)] * declared.endswith("!")
+                if declared.endswith("!"):
+                    self.missing.append(Problem("is required", here))
             elif (value := self.value(given, declared.rstrip("!"), here)) is not None:
                 kept[name] = value
         return kept
@@ -113,7 +125,8 @@ class _Walk:
         if type_name.endswith("[]"):
             if not self._holds(type(value) is list, "a list", path):
                 return None
-            items = (self.value(v, type_name[:-2], f"{path}[{i}]") for i, v in enumerate(value))
+            item_type = type_name.removesuffix("[]")
+            items = (self.value(v, item_type, f"{path}[{i}]") for i, v in enumerate(value))
             return [item for item in items if item is not None]
         expected, is_right = _SCALARS.get(type_name, _SCALARS["object"])
         if not self._holds(is_right(value), expected, path):

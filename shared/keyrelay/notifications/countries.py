@@ -1,4 +1,4 @@
-"""Requests and two of the schemes name a country by two letters, and the catalogue by three."""
+"""Convert country codes. Requests and two schemes use two letters, and the catalogue three."""
 
 from iso3166 import Country, countries
 

@@ -1,4 +1,4 @@
-"""Turn a notification into deliveries, and replay them. The table comes first; the queue wakes."""
+"""Turn a notification into deliveries, and replay them. Each is stored before it is queued."""
 
 import re
 from collections.abc import Iterable
@@ -24,7 +24,10 @@ class Deliveries(Jobs[JobContext[Delivery]]):
     store: DeliveryStore
 
     def publish(self, notification: Notification, to: Iterable[EndpointRecord]) -> list[Delivery]:
-        """To those of the endpoints that want it. A repeat adds only what is missing."""
+        """Make deliveries for the endpoints that want a notification.
+
+        A repeat adds only the deliveries that are missing.
+        """
         wanting = [record for record in to if record.wants(notification.event, notification.at)]
         deliveries = [d for record in wanting for d in Delivery.all_of(notification, record, now())]
         batches.each(self._add, deliveries)
@@ -40,7 +43,8 @@ class Deliveries(Jobs[JobContext[Delivery]]):
 
     def find(self, customer_id: str, delivery_id: str) -> Delivery:
         well_formed = re.fullmatch("[0-9a-f]{32}", delivery_id)
-        if not (delivery := well_formed and self.store.get(customer_id, delivery_id)):
+        delivery = self.store.get(customer_id, delivery_id) if well_formed else None
+        if not delivery:
             raise NotFound("there is no such delivery")
         return delivery
 
@@ -51,7 +55,7 @@ class Deliveries(Jobs[JobContext[Delivery]]):
     def replay_all(
         self, to: EndpointRecord, status: Status, after: str | None
     ) -> tuple[int, str | None]:
-        """How many were replayed, and where to go on from if the time ran out."""
+        """Replay deliveries. Return the count, and a cursor to go on from if time ran out."""
         if to.disabled:
             raise Conflict("the endpoint is disabled; enable it first")
         return batches.count_pages(

@@ -23,7 +23,7 @@ OBJECT_DIGITS = 16
 
 
 def object_key(customer_id: str, object_id: str) -> str:
-    """The start of a delivery's id, by which all that was sent about one object can be found."""
+    """Return the prefix of the ids of all deliveries about one object, by which they are found."""
     return digest(customer_id, object_id, digits=OBJECT_DIGITS)
 
 
@@ -31,7 +31,9 @@ class Delivery(Job):
     noun = "delivery"
 
     status: Status = Field(Status.PENDING, alias="deliveryStatus")
-    """Not stored as `status`, by which the stream's filter picks out orders and fulfillments."""
+    """This is not stored as `status`, because the stream's filter uses that attribute to pick out
+    orders and fulfillments.
+    """
     endpoint_id: str
     notification_id: str
     event: str
@@ -42,6 +44,7 @@ class Delivery(Job):
 
     @classmethod
     def all_of(cls, notification: Notification, to: EndpointRecord, now: datetime) -> list[Self]:
+        """Return a delivery for each webhook that the endpoint's scheme makes of a notification."""
         bodies = to.endpoint.format.bodies(notification)
         packed = [zlib.compress(exactjson.dumps(body).encode()) for body in bodies]
         if any(len(data) > MAX_PACKED_BYTES for data in packed):
@@ -70,7 +73,7 @@ class Delivery(Job):
 
     @property
     def started_at(self) -> datetime:
-        """What `giveUpAfterSeconds` counts from."""
+        """The time that `giveUpAfterSeconds` counts from."""
         return self.replayed_at or self.accepted_at
 
     @property

@@ -60,9 +60,9 @@ class DeliveryStep(Step[JobContext[Delivery], Delivery]):
     def recorded(
         self, claimed: Delivery, stored: Delivery, attempt: Attempt, report: Report
     ) -> None:
-        self._report(stored, attempt)
+        self._log_attempt(stored, attempt)
         if report.url and not stored.is_test:
-            self._keep_health(self.record, stored, report)
+            self._update_health(self.record, stored, report)
 
     def _read_endpoint(self, delivery: Delivery) -> bool:
         """Read the endpoint, and say whether it still takes this delivery."""
@@ -98,8 +98,11 @@ class DeliveryStep(Step[JobContext[Delivery], Delivery]):
             read=lambda reply: _judge(reply, endpoint.format),
         )
 
-    def _keep_health(self, called: EndpointRecord, delivery: Delivery, report: Report) -> None:
-        """It is written only when it changes. After a fault, the next attempt tells the same."""
+    def _update_health(self, called: EndpointRecord, delivery: Delivery, report: Report) -> None:
+        """Update the endpoint's health after an attempt, writing only if it changes.
+
+        A failed write is only logged, because the next attempt will show the same thing.
+        """
 
         def changed(record: EndpointRecord) -> EndpointRecord:
             if not report.outcome.failure:
@@ -111,8 +114,9 @@ class DeliveryStep(Step[JobContext[Delivery], Delivery]):
             record = self.vault.store.get(called.customer_id, called.id)
             if not record or record.definition != called.definition:
                 return
-            if (after := changed(record)).disabled and not record.disabled:
-                # Before the write, so that no endpoint is disabled in silence.
+            after = changed(record)
+            if after.disabled and not record.disabled:
+                # This is reported before the write, so that no endpoint is disabled in silence.
                 self.metrics.emit({Metric.ENDPOINTS_DISABLED: 1})
                 fields = {"customer_id": record.customer_id, "endpoint_id": record.id}
                 logger.warning("endpoint disabled", extra=fields | after.disabled.as_json())
@@ -125,7 +129,7 @@ class DeliveryStep(Step[JobContext[Delivery], Delivery]):
         except Unavailable as error:
             log_fault("an endpoint's health was not stored", error, endpoint_id=called.id)
 
-    def _report(self, delivery: Delivery, attempt: Attempt) -> None:
+    def _log_attempt(self, delivery: Delivery, attempt: Attempt) -> None:
         fields = {
             "customer_id": delivery.customer_id,
             "endpoint_id": delivery.endpoint_id,
@@ -134,9 +138,12 @@ class DeliveryStep(Step[JobContext[Delivery], Delivery]):
             "status": delivery.status,
             **attempt.for_the_log(),
         }
-        (logger.warning if attempt.error else logger.info)("notification", extra=fields)
-        metric = Metric.NOTIFICATION_FAILURES if attempt.error else Metric.NOTIFICATIONS
-        self.metrics.emit({metric: 1})
+        if attempt.error:
+            logger.warning("notification", extra=fields)
+            self.metrics.emit({Metric.NOTIFICATION_FAILURES: 1})
+        else:
+            logger.info("notification", extra=fields)
+            self.metrics.emit({Metric.NOTIFICATIONS: 1})
 
 
 def _judge(reply: Reply, scheme: Scheme) -> Outcome:

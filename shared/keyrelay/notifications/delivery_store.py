@@ -39,7 +39,10 @@ class DeliveryStore:
         *,
         insist_until: float = 0,
     ) -> JobContext[Delivery]:
-        """Raise `Stale` if the delivery has changed since it was read, or is new and exists."""
+        """Store a delivery and its attempt.
+
+        Raise `Stale` if the delivery has changed since it was read, or is new and exists already.
+        """
         delivery = after.job
         ids = delivery.customer_id, delivery.id
         list_name = _list_name(delivery.customer_id, delivery.endpoint_id, delivery.status)
@@ -66,10 +69,13 @@ class DeliveryStore:
         return [Attempt.model_validate(item) for item in items]
 
     def erase(self, customer_id: str, object_id: str) -> int:
-        """Delete all that are about it, with their attempts. Returns how many there were."""
+        """Delete the deliveries about an object, with their attempts.
+
+        Return how many there were.
+        """
         partition = _partition(customer_id, object_key(customer_id, object_id))
         found = self.table.delete_under(Key(partition, DELIVERY))
-        return sum("attempt" not in key.sk for key in found)
+        return len([key for key in found if "attempt" not in key.sk])
 
     def page(
         self, customer_id: str, endpoint_id: str, status: Status | None, request: PageRequest
@@ -93,5 +99,8 @@ def _attempt_key(customer_id: str, delivery_id: str, number: int | None = None) 
 
 
 def _partition(customer_id: str, delivery_id: str) -> str:
-    """All deliveries about one object share a partition, so that object's key is enough."""
+    """Return the partition that all deliveries about one object share.
+
+    The object's key can stand in for a delivery's id, which starts with it.
+    """
     return join(DELIVERY, customer_id, delivery_id[:OBJECT_DIGITS])

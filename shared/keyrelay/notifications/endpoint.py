@@ -22,21 +22,21 @@ MAX_ENDPOINTS = 20
 _DAY = 24 * 3600
 
 
-def _plain(headers: dict[str, str]) -> dict[str, str]:
+def _check_plain_headers(headers: dict[str, str]) -> dict[str, str]:
     for name, value in headers.items():
         if not value.isprintable() or "{{" in value or len(value) > 2000:
             raise InvalidInput(f"{name} must be one line of up to 2,000 characters, no template")
     return {name: value.strip() for name, value in headers.items()}
 
 
-def _few_stars(pattern: str) -> str:
+def _check_wildcards(pattern: str) -> str:
     if pattern.count("*") > 2:
         raise InvalidInput("can hold at most two *, as in *.created")
     return pattern
 
 
 _Pattern = Annotated[
-    str, StringConstraints(strip_whitespace=True, max_length=100), AfterValidator(_few_stars)
+    str, StringConstraints(strip_whitespace=True, max_length=100), AfterValidator(_check_wildcards)
 ]
 
 
@@ -44,18 +44,29 @@ class Endpoint(StrictInput):
     url: Url
     scheme: SchemeName = "standard-webhooks"
     events: Annotated[tuple[_Pattern, ...], Field(max_length=100)] = ("*",)
-    """Each is subject.type, or the scheme's own name for an event. A * stands for anything."""
+    """The events to send, each as subject.type or by the scheme's own name.
+
+    A * matches anything.
+    """
     secret: SharedSecret | None = Field(None, exclude=True)
-    """It signs the webhooks. Without one, the saved one is kept or a new one is made."""
+    """The secret that signs the webhooks.
+
+    If left out, the saved one is kept or a new one is made.
+    """
     enabled: StrictBool = Field(True, exclude=True)
     auth: Auth | None = None
     client_certificate: ClientCertificate | None = None
     ca_certificate: Certificate | None = None
-    http_headers: Annotated[Headers, AfterValidator(_plain)] = Field(default_factory=dict)
+    http_headers: Annotated[Headers, AfterValidator(_check_plain_headers)] = Field(
+        default_factory=dict
+    )
     timeout_seconds: Timeout = 10
     retry: RetryPolicy = DEFAULT_RETRY
     disable_after_seconds: Annotated[float, Field(gt=0, le=365 * _DAY), Number, Shortest] = 3 * _DAY
-    """How long it may fail, with no success, before a used-up schedule disables it."""
+    """How long the endpoint may fail with no success.
+
+    After that, a delivery that uses up its retries disables the endpoint.
+    """
 
     @property
     def address(self) -> tuple[str, str]:
@@ -74,6 +85,7 @@ class Endpoint(StrictInput):
 
 
 def selects(pattern: str, event: str, scheme: Scheme) -> bool:
+    """Return whether a pattern matches any name of an event that the scheme can send."""
     expression = ".*".join(map(re.escape, pattern.split("*")))
     own_name = scheme.name_of(event)
     names = event, usual_name(event), own_name or ""
@@ -107,10 +119,16 @@ class EndpointRecord(Record):
         return self.but(failing_since=None)
 
     def after_failure(self, now: datetime, *, is_gone: bool, was_last_try: bool) -> Self:
-        """Only a used-up schedule counts, or one blip after a quiet week would disable it."""
-        failing = self.but(failing_since=(since := self.failing_since or now))
+        """Return the record after a failed attempt, disabled if it is gone or has failed too long.
+
+        Only a delivery's last try can disable a failing endpoint. Otherwise one blip after a quiet
+        week would do so.
+        """
+        since = self.failing_since or now
+        failing = self.but(failing_since=since)
         patience = timedelta(seconds=self.endpoint.disable_after_seconds)
-        if self.disabled or not (is_gone or (was_last_try and now - since >= patience)):
+        failed_too_long = was_last_try and now - since >= patience
+        if self.disabled or not (is_gone or failed_too_long):
             return failing
         return failing.but(disabled=Disabled(reason="GONE" if is_gone else "FAILING", at=now))
 

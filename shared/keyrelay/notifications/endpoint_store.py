@@ -15,7 +15,7 @@ class EndpointStore(RecordStore[EndpointRecord]):
         return Key(join("endpoints", customer_id), join("endpoint", record_id))
 
     def indexes(self, record: EndpointRecord) -> Item:
-        """It is due when a former secret can be deleted."""
+        """Put the endpoint on the due index for when a former secret can be deleted."""
         if not (end := min(record.grace_ends, default=None)):
             return {}
         return {"dueAt": timestamp(end), **due.entry(record.id, end, due.NOTIFICATION_SHARDS)}

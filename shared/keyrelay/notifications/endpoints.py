@@ -32,7 +32,7 @@ _ADDED_BY_GET = ("id", "createdAt", "disabled", "failingSince", "graceUntil", "w
 class Saved:
     record: EndpointRecord
     new_secret: str | None = field(repr=False)
-    """When keyrelay made one. It is returned here and never again."""
+    """The secret, if keyrelay made one. It is returned here and never again."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,18 +41,21 @@ class Endpoints:
     allow_private: bool
 
     def save(self, customer_id: str, endpoint_id: str, document: object) -> Saved:
-        """A secret that is given replaces the saved one, as a rotation does."""
+        """Create or replace an endpoint.
+
+        A given secret replaces the saved one, as in a rotation.
+        """
         check_name(endpoint_id, path="id")
         endpoint, warnings = self._validate(document)
         record = self.vault.store.get_or_blank(customer_id, endpoint_id)
         if not record.definition and len(list(self.vault.store.all(customer_id))) >= MAX_ENDPOINTS:
             raise TooLarge(f"a customer can have at most {MAX_ENDPOINTS} endpoints")
-        given, fits = endpoint.given_secret, _has_scheme_of(record, endpoint)
-        made = None if given or fits else endpoint.format.new_secret()
-        secret = given or made
+        given, same_scheme = endpoint.given_secret, _has_scheme_of(record, endpoint)
+        generated = None if given or same_scheme else endpoint.format.new_secret()
+        secret = given or generated
 
         def edit(record: EndpointRecord) -> EndpointRecord:
-            _require_same_fit(record, endpoint, fits=fits)
+            _require_scheme_unchanged(record, endpoint, same_scheme=same_scheme)
             saved = record.endpoint if record.definition else None
             credentials.check_kept(endpoint, saved)
             moved = [] if secret else credentials.signing_key_warnings(endpoint, saved)
@@ -66,20 +69,22 @@ class Endpoints:
             )
 
         values = credentials.changes(endpoint) | ({Slot.SIGNING_KEY: secret} if secret else {})
-        grace_until = _grace_end(endpoint, DEFAULT_GRACE) if fits else None
-        return Saved(self.vault.change(record, values, edit, grace_until=grace_until), made)
+        grace_until = _grace_end(endpoint, DEFAULT_GRACE) if same_scheme else None
+        return Saved(self.vault.change(record, values, edit, grace_until=grace_until), generated)
 
     def rotate(self, record: EndpointRecord, given: str | None, grace: timedelta) -> Saved:
         endpoint = record.endpoint
-        made = None if given else endpoint.format.new_secret()
+        generated = None if given else endpoint.format.new_secret()
         _check_secret(endpoint, given)
 
         def unchanged(record: EndpointRecord) -> EndpointRecord:
-            _require_same_fit(record, endpoint, fits=True)
+            _require_scheme_unchanged(record, endpoint, same_scheme=True)
             return record
 
-        values, grace_until = {Slot.SIGNING_KEY: given or made}, _grace_end(endpoint, grace)
-        return Saved(self.vault.change(record, values, unchanged, grace_until=grace_until), made)
+        values, grace_until = {Slot.SIGNING_KEY: given or generated}, _grace_end(endpoint, grace)
+        return Saved(
+            self.vault.change(record, values, unchanged, grace_until=grace_until), generated
+        )
 
     def _validate(self, document: object) -> tuple[Endpoint, list[Problem]]:
         document = without_keys(document, _ADDED_BY_GET)
@@ -98,9 +103,14 @@ def _has_scheme_of(record: EndpointRecord, endpoint: Endpoint) -> bool:
     return bool(record.definition) and record.endpoint.scheme == endpoint.scheme
 
 
-def _require_same_fit(record: EndpointRecord, endpoint: Endpoint, *, fits: bool) -> None:
-    """The secret was chosen for the scheme that was stored when the record was first read."""
-    if _has_scheme_of(record, endpoint) != fits:
+def _require_scheme_unchanged(
+    record: EndpointRecord, endpoint: Endpoint, *, same_scheme: bool
+) -> None:
+    """Raise `Conflict` if another request has changed whether the stored scheme matches.
+
+    The secret was chosen for the scheme that was stored when the record was first read.
+    """
+    if _has_scheme_of(record, endpoint) != same_scheme:
         raise Conflict("another request has changed the endpoint; try again")
 
 
@@ -116,21 +126,21 @@ def _check_secret(endpoint: Endpoint, secret: str | None) -> list[Problem]:
 
 
 def _unknown_events(endpoint: Endpoint) -> Iterator[Problem]:
-    events, schemes = (
-        [*event_names(), TEST],
-        (SCHEMES["standard-webhooks"], endpoint.format),
-    )
+    events = [*event_names(), TEST]
+    schemes = SCHEMES["standard-webhooks"], endpoint.format
     if not endpoint.events:
         yield Problem('must not be empty; ["*"] is every event', "events")
     for index, pattern in enumerate(endpoint.events):
         if not any(selects(pattern, event, scheme) for event in events for scheme in schemes):
             near = [*events, *sorted({f"{event.partition('.')[0]}.*" for event in events})]
             hint = did_you_mean(pattern, near)
-            hint = hint if "did you mean" in hint else "; see GET /notifications/catalogue"
+            if "did you mean" not in hint:
+                hint = "; see GET /notifications/catalogue"
             yield Problem(f"matches no event{hint}", f"events[{index}]")
 
 
 def _within_its_scheme(endpoint: Endpoint, warnings: list[Problem]) -> Endpoint:
+    """Return the endpoint cut down to its scheme's limits, and add to `warnings`."""
     scheme, delays = endpoint.format, endpoint.retry.delays_seconds
     named = f"the {endpoint.scheme} scheme"
     for index, pattern in enumerate(endpoint.events):

@@ -22,7 +22,7 @@ class Notification:
     customer_id: str
     event: str
     at: datetime
-    """When it happened here, or was published. An endpoint that is younger does not get it."""
+    """When the event happened here, or was published. An endpoint created later does not get it."""
     document: Document
     renewals: frozenset[int] = frozenset()
     """The positions of an order's items that renew or upgrade a licence bought earlier."""
@@ -39,7 +39,10 @@ class Notification:
         payload: Document | None = None,
         renewals: frozenset[int] = frozenset(),
     ) -> Self:
-        """Its id follows from what happened, so it is the same however often that is noticed."""
+        """Return a notification of one of keyrelay's own events.
+
+        Its id is derived from the event, so it is the same however often the event is noticed.
+        """
         subject, _, kind = event.partition(".")
         base = {"subject": subject, "type": kind, "objectId": object_id, "eventDate": timestamp(at)}
         return cls(
@@ -53,7 +56,10 @@ class Notification:
 
     @classmethod
     def published(cls, customer_id: str, text: str, now: datetime) -> tuple[Self, list[Problem]]:
-        """With its warnings. Its id follows from its content, so a repeat is not sent again."""
+        """Parse a notification that a customer publishes, and return it with its warnings.
+
+        Its id is derived from its content, so a repeat is not sent again.
+        """
         check_size(text, "notification")
         document = exactjson.loads(text)
         event, warnings = catalogue.check(document)
@@ -71,7 +77,11 @@ class Notification:
 
     @cached_property
     def order(self) -> Document:
-        """Also of an event that has no order in the catalogue, so that nothing has checked it."""
+        """The notification's order, without any fields of the wrong type.
+
+        They are dropped here because nothing has checked the order of an event that has none in the
+        catalogue.
+        """
         known = {"id": self.document["objectId"]} if self.document["subject"] == "order" else {}
         return known | catalogue.conforming(self.document.get("order"), "order.Order")
 

@@ -1,4 +1,4 @@
-"""Take messages from the notification queue: make deliveries of news, and run each delivery."""
+"""Take messages from the notification queue: publish announcements, and run deliveries."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -46,7 +46,7 @@ class Notifier:
         return batches.sqs_response(event, results)
 
     def _handle(self, body: str, deadline: float) -> None:
-        """Returning acknowledges the message. Only a fault of our own raises."""
+        """Handle one message. Returning acknowledges it, and only a fault of our own raises."""
         match message := read_message(body):
             case OrderAnnouncement():
                 self.publisher.order(message)

@@ -44,7 +44,10 @@ class OrderPayload:
 
     @classmethod
     def of(cls, order: Order, lines: Iterable[tuple[Fulfillment, Extracted]]) -> Self:
-        """The shop's `order` object wins over the requests, except where only keyrelay knows."""
+        """Build the payload from an order's fulfillments and their extracted values.
+
+        The shop's `order` object wins over the requests, except for facts that only keyrelay knows.
+        """
         head: Document = {}
         details: Document = {}
         described: dict[str, Document] = {}
@@ -52,7 +55,8 @@ class OrderPayload:
         items = []
         for line, extracted in lines:
             if line.operation == "cancel":
-                cancels |= {} if line.revokes else {line.license_id: line.accepted_at}
+                if not line.revokes:
+                    cancels[line.license_id] = line.accepted_at
                 continue
             request, given = line.sent().fields, _details(line)
             for item in given.pop("items", ()):
@@ -67,7 +71,11 @@ class OrderPayload:
         return cls(order, head, items, described, cancels)
 
     def notification(self, event: OrderEvent, room: int = MAX_PAYLOAD_BYTES) -> Notification:
-        """Past `room` bytes, the largest fields are left out, and `isPartial` says so."""
+        """Return the notification of an event.
+
+        If the payload is over `room` bytes, its largest fields are left out, and `isPartial` says
+        so.
+        """
         items = [i for i in self.items if not event.is_completion or self._is_kept(i.line, event)]
         whole = [merged(self.head, self._facts(event))]
         for item in items:
@@ -76,23 +84,27 @@ class OrderPayload:
             whole.append(merged(item.fields, self.described.get(item.line.line_item_id, {})) | keys)
         parts = whole
         if len(exactjson.dumps(whole).encode()) > room:
+            # The order's own fields get a quarter of the room, and its items share the rest.
             shares = [room // 4, *[room * 3 // 4 // len(items) for _ in items]]
             parts = list(map(smallest_that_fit, whole, shares))
+        order_part, *item_parts = parts
+        payload: Document = {"order": order_part | {"items": item_parts}}
+        if parts != whole:
+            payload["isPartial"] = True
         return Notification.own(
             self.order.customer_id,
             event.name,
             object_id=self.order.order_id,
             at=event.at,
             occurrence=event.occurrence,
-            payload={"order": parts[0] | {"items": parts[1:]}}
-            | ({} if parts == whole else {"isPartial": True}),
+            payload=payload,
             renewals=frozenset(
                 i for i, item in enumerate(items) if item.line.operation != "create"
             ),
         )
 
     def _is_kept(self, line: Line, event: OrderEvent) -> bool:
-        """What the shop has taken back by then is no part of the completed order."""
+        """Return whether a line belongs in a completed order: delivered, and not taken back."""
         canceled_at = self.cancels.get(line.license_id)
         is_revoked = canceled_at and line.accepted_at <= canceled_at <= event.at
         return line.status is Status.SUCCEEDED and not is_revoked
@@ -107,12 +119,14 @@ class OrderPayload:
 
 
 def _details(line: Fulfillment) -> Document:
-    """The message's `order` object. Its items' ids can be numbers, as the message's own can."""
+    """Return the message's `order` object, with its items' numeric ids turned into text."""
     given = unwrap(line.message).get("order")
-    for item in items if isinstance(items := dig(given, "items"), list) else ():
-        for key in ("id", "lineItemId"):
-            if type(dig(item, key)) is int:
-                item[key] = str(item[key])
+    items = dig(given, "items")
+    if isinstance(items, list):
+        for item in items:
+            for key in ("id", "lineItemId"):
+                if type(dig(item, key)) is int:
+                    item[key] = str(item[key])
     return conforming(given, "order.Order")
 
 
@@ -126,22 +140,22 @@ def _head(order: Order, request: Mapping[str, Any]) -> Document:
         "creationDate": timestamp(order.accepted_at),
         "customer": {"id": order.customer_id},
         "currency": price.get("currency"),
-        **_paid(price, "totalPrice"),
+        **_prices_paid(price, "totalPrice"),
         "externalContext": context,
         "user": {
             **{key: user.get(key) for key in same},
             "companyRegistrationNumber": user.get("companyIdentifier"),
             "zipcode": user.get("zipCode"),
             "country": alpha3(user.get("country")),
-            "language": language and language[0].lower(),
+            "language": language[0].lower() if language else None,
         },
     }
-    return without_blanks(head) | _decoded(context)
+    return without_blanks(head) | _decoded_context(context)
 
 
 def _item(request: Mapping[str, Any]) -> Document:
     checkout, product = request["checkout"], request["product"]
-    unit_prices = _paid(product.get("price", {}), "unitPrice")
+    unit_prices = _prices_paid(product.get("price", {}), "unitPrice")
     expiry = instant(product.get("expirationTimestamp"))
     item = {
         "id": checkout["lineItemId"],
@@ -160,13 +174,13 @@ def _item(request: Mapping[str, Any]) -> Document:
         "pricing": unit_prices,
         "discountRate": dig(product, "price.discountedPrice.discountRate"),
         "trial": {"CREATION": True, "CONVERSION": False}.get(checkout.get("trialContext")),
-        "expirationDate": expiry and timestamp(expiry),
+        "expirationDate": timestamp(expiry) if expiry else None,
         "externalContext": product.get("externalContext"),
     }
     return without_blanks(item)
 
 
-def _paid(price: Mapping[str, Any], name: str) -> Document:
+def _prices_paid(price: Mapping[str, Any], name: str) -> Document:
     discounted = price.get("discountedPrice", {})
     return {
         f"{name}IncVAT": discounted.get("discountedGrossPrice", price.get("grossPrice")),
@@ -174,7 +188,7 @@ def _paid(price: Mapping[str, Any], name: str) -> Document:
     }
 
 
-def _decoded(context: str | None) -> Document:
+def _decoded_context(context: str | None) -> Document:
     with suppress(ValueError):
         data = base64.urlsafe_b64decode((context or "") + "==")
         if isinstance(document := exactjson.loads(decode(data)), dict):

@@ -1,4 +1,4 @@
-"""Make notifications of what the stream announced."""
+"""Turn announcements from the notification queue into notifications, and publish them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -48,7 +48,10 @@ class Publisher:
     def _publish(
         self, payload: OrderPayload, event: OrderEvent, to: Sequence[EndpointRecord], room: int
     ) -> None:
-        """How well it compresses decides whether it fits, and only trying tells."""
+        """Publish an order's event, halving the room for its payload until it fits.
+
+        The limit is on the compressed size, which only trying can tell.
+        """
         try:
             self.deliveries.publish(payload.notification(event, room), to)
         except TooLarge:

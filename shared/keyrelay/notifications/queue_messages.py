@@ -36,7 +36,7 @@ class DeliveryWake(_Message):
 
 
 class DeliveryLetter(_Message):
-    """On the dead-letter queue. Moved back to the notification queue, it replays its delivery."""
+    """A failed delivery's dead letter. Moved to the notification queue, it replays the delivery."""
 
     keyrelay: Literal["deliveryDeadLetter"] = "deliveryDeadLetter"
     reason: Error
@@ -46,7 +46,7 @@ class DeliveryLetter(_Message):
 
 
 class GraceEnd(_Message):
-    """An endpoint's former secret can be deleted."""
+    """A message that an endpoint's former secret can now be deleted."""
 
     keyrelay: Literal["graceEnd"] = "graceEnd"
     endpoint_id: str

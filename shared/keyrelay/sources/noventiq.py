@@ -15,10 +15,10 @@ from keyrelay.orders.message import MAX_LINES
 from keyrelay.outbound import webhook_signatures
 from keyrelay.sources.source import Source
 from keyrelay.sources.webhook import (
-    Event,
+    EarlierFulfillment,
     Ignored,
     Instruction,
-    Step,
+    PurchaseEvent,
     Webhook,
     amount_at,
     id_at,
@@ -28,10 +28,10 @@ from keyrelay.sources.webhook import (
 
 
 class Copy(NamedTuple):
-    """A line: the first, second or later one that its order has of a product."""
+    """An order line, identified as the first, second or later copy of a product in its order."""
 
     product: str
-    """A digest, so that the longest order fits its item."""
+    """A digest of the product's id, so that even the longest order fits in one table item."""
     number: int
 
 
@@ -42,10 +42,14 @@ class Return(NamedTuple):
 
 
 class Basket(Stored):
-    """A return's part may count only the returns, so lines are known by product, not by part."""
+    """What is remembered of an order: its paid lines and its returns.
+
+    Lines are identified by product and not by part, because a return's `document_part` may count
+    only the returns.
+    """
 
     lines: tuple[Copy | None, ...] = ()
-    """For each part of the payment, once it has arrived."""
+    """The line of each part of the payment, or None until that part arrives."""
     returns: tuple[Return, ...] = ()
 
 
@@ -60,22 +64,22 @@ def authenticate(webhook: Webhook, source: Source, secret: str) -> None:
         raise Unauthentic("the signature header is missing or wrong")
 
 
-def read(webhook: Webhook, source: Source) -> Event[Basket] | Ignored:
+def read(webhook: Webhook, source: Source) -> PurchaseEvent[Basket] | Ignored:
     document = webhook.document
     if (event := text_at(document, "event")) not in ("order.payment.succeeded", "product.returned"):
         return Ignored("only order.payment.succeeded and product.returned are acted on")
-    line = _Line(
+    product = _ProductEvent(
         document,
         id_at(document, "order_id"),
         id_at(document, "product.id", "product.sku"),
         *_part(document),
     )
-    apply = line.returned if event == "product.returned" else line.paid
-    return Event(purchase_id=line.order_id, memory=Basket, apply=apply)
+    apply = product.returned if event == "product.returned" else product.paid
+    return PurchaseEvent(purchase_id=product.order_id, memory=Basket, apply=apply)
 
 
 @dataclass(frozen=True)
-class _Line:
+class _ProductEvent:
     document: Document
     order_id: str
     product_id: str
@@ -92,10 +96,13 @@ class _Line:
         lines = list(basket.lines or [None] * self.parts)
         copies = self._copies(lines)
         if lines[self.part - 1] and not copies:
-            return basket, Ignored("this part has come before, with another product", True)
+            return basket, Ignored(
+                "this part has come before, with another product", is_suspect=True
+            )
         if lines[self.part - 1]:
             return basket, Ignored("this line has been received before")
-        lines[self.part - 1] = line = Copy(self._product, len(copies) + 1)
+        line = Copy(self._product, len(copies) + 1)
+        lines[self.part - 1] = line
         return basket.but(lines=tuple(lines)), self._instruction("create", line, self.parts)
 
     def returned(
@@ -104,17 +111,21 @@ class _Line:
         part = f"{self.part}/{self.parts}"
         date = digest(text_at(self.document, "event_date") or "", digits=8)
         earlier = [r for r in basket.returns if r.line.product == self._product]
-        alike = [r for r in earlier if r.part == part]
+        same_part = [r for r in earlier if r.part == part]
         own = self._copies([basket.lines[self.part - 1]] if len(basket.lines) == self.parts else [])
-        if any(r.date == date or r.line in own for r in alike):
+        if any(r.date == date or r.line in own for r in same_part):
             return basket, Ignored("this return has been received before")
         candidates = own + self._copies(basket.lines)
-        if not (alike or (basket.lines and all(basket.lines))):
-            # It may have overtaken its payment, whose line will then find itself canceled.
+        is_fully_paid = bool(basket.lines) and all(basket.lines)
+        if not same_part and not is_fully_paid:
+            # The return may have overtaken its payment, whose line will then be canceled on
+            # arrival.
             candidates.append(Copy(self._product, len(earlier) + 1))
         line = next((c for c in candidates if all(r.line != c for r in earlier)), None)
         if not line or len(basket.returns) >= MAX_LINES:
-            return basket, Ignored("the order has no such product left to return", not earlier)
+            return basket, Ignored(
+                "the order has no such product left to return", is_suspect=not earlier
+            )
         basket = basket.but(returns=(*basket.returns, Return(line, part, date)))
         return basket, self._instruction("cancel", line, len(basket.lines) or self.parts)
 
@@ -129,7 +140,7 @@ class _Line:
         def text(path: str) -> str | None:
             return text_at(self.document, path)
 
-        line_id = self.product_id + f"-{line.number}" * (line.number > 1)
+        line_id = f"{self.product_id}-{line.number}" if line.number > 1 else self.product_id
         currency = text("currency")
         # No webhook has the order's total, unless its line is the only one.
         total = amount_at(self.document, "product.amount") if parts == 1 else None
@@ -171,7 +182,7 @@ class _Line:
             request=request,
             product_names=names_at(self.document, "product.sku", "product.id"),
             line_item_count=parts,
-            follows=(Step(self.order_id, "create"),) if operation == "cancel" else (),
+            follows=(EarlierFulfillment(self.order_id, "create"),) if operation == "cancel" else (),
         )
 
 
@@ -184,7 +195,11 @@ def _part(document: Document) -> tuple[int, int]:
 
 
 def _quantity(document: Document) -> int | None:
-    """Unlike a name or a price, it decides what is delivered, so a wrong one is refused."""
+    """Return the quantity, or None if there is none.
+
+    A malformed quantity is refused, unlike a malformed name or price, because it decides what is
+    delivered.
+    """
     quantity = amount_at(document, "product.quantity")
     if quantity is None and not text_at(document, "product.quantity"):
         return None

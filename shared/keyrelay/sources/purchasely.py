@@ -1,4 +1,7 @@
-"""Purchasely: an entitlement that is switched on and off, by events that repeat and overtake."""
+"""Purchasely's webhooks, which switch an entitlement on and off.
+
+Its events can repeat, and can arrive out of order.
+"""
 
 import re
 from collections.abc import Callable
@@ -17,10 +20,10 @@ from keyrelay.integrations.signature import matches
 from keyrelay.outbound import webhook_signatures
 from keyrelay.sources.source import Source
 from keyrelay.sources.webhook import (
-    Event,
+    EarlierFulfillment,
     Ignored,
     Instruction,
-    Step,
+    PurchaseEvent,
     Webhook,
     amount_at,
     id_at,
@@ -29,7 +32,9 @@ from keyrelay.sources.webhook import (
 )
 
 _EVENTS_REMEMBERED = 50
-_LINE = "1"
+_FORMER_HOLDERS_REMEMBERED = 10
+_EARLIER_UPGRADES_REMEMBERED = 4
+_LINE_ITEM_ID = "1"
 _MADE_TOGETHER = timedelta(seconds=1)
 
 
@@ -40,7 +45,11 @@ class Term(Model):
     renews_at: Instant | None = None
 
     def succeeds(self, other: Self) -> bool:
-        """A restored purchase gets a new transaction and keeps its dates, so that is no proof."""
+        """Return whether this is a later term than `other`.
+
+        A new transaction alone is no proof, because a restored purchase gets one too and keeps its
+        dates.
+        """
         if self.renews_at and other.renews_at and self.renews_at > other.renews_at:
             return True
         if self.purchased_at and other.purchased_at and self.purchased_at <= other.purchased_at:
@@ -50,19 +59,22 @@ class Term(Model):
 
 class Entitlement(Stored):
     event_ids: tuple[str, ...] = ()
-    """Digests of the latest. A repeat of one before those is told by its time."""
+    """Digests of the latest events' ids. A repeat of an older event is recognised by its time."""
     as_of: Instant | None = None
-    """No older event counts."""
+    """Events from before this time are ignored."""
     ended_at: Instant | None = None
-    """When the present user's present plan was deactivated. No older event of theirs counts."""
+    """When the present user's present plan was deactivated.
+
+    Older events for that user and plan are ignored.
+    """
     is_active: bool = False
     term: Term = Term()
     former_plan: tuple[str, Instant] | None = None
-    """And when it was left."""
+    """The previous plan, and when it was left."""
     holders: tuple[str, ...] = ()
-    """Digests of the users that it has passed through, ending with the present one."""
-    served_by: tuple[Step, ...] = ()
-    """Its create, and its latest upgrades."""
+    """Digests of the users who have held the entitlement, ending with the present one."""
+    served_by: tuple[EarlierFulfillment, ...] = ()
+    """The entitlement's create, followed by its latest upgrades."""
 
 
 def authenticate(webhook: Webhook, source: Source, secret: str) -> None:
@@ -78,24 +90,24 @@ def authenticate(webhook: Webhook, source: Source, secret: str) -> None:
         raise Unauthentic(f"the timestamp is over {source.tolerance_seconds:,} s from now")
 
 
-def read(webhook: Webhook, source: Source) -> Event[Entitlement] | Ignored:
+def read(webhook: Webhook, source: Source) -> PurchaseEvent[Entitlement] | Ignored:
     document = webhook.document
     if (name := text_at(document, "event_name")) not in ("ACTIVATE", "DEACTIVATE"):
         return Ignored("only ACTIVATE and DEACTIVATE are acted on")
     if (text_at(document, "environment") or "").upper() == "SANDBOX" and not source.accept_sandbox:
         return Ignored("it is from the sandbox, and acceptSandbox is not set")
-    switch = _Switch(
+    event = _EntitlementEvent(
         document,
         id=_event_id(document),
         license_id=id_at(document, "purchasely_subscription_id", "purchasely_one_time_purchase_id"),
         at=_moment(document, "event_created_at"),
         activates=name == "ACTIVATE",
     )
-    return Event(purchase_id=switch.license_id, memory=Entitlement, apply=switch.apply)
+    return PurchaseEvent(purchase_id=event.license_id, memory=Entitlement, apply=event.apply)
 
 
 @dataclass(frozen=True)
-class _Switch:
+class _EntitlementEvent:
     document: Document
     id: str
     license_id: str
@@ -111,46 +123,53 @@ class _Switch:
         is_present = known.holders[-1:] == (self._holder,) and self._term.plan == known.term.plan
         if self._is_before(known.as_of) or (is_present and self._is_before(known.ended_at)):
             return known, Ignored("a newer event has been received")
-        if not self.activates and self._ends_what_was_left(known):
+        if not self.activates and self._is_for_former_user_or_plan(known):
             return known, Ignored("the purchase has passed from this user or plan to another")
-        noted = known.but(event_ids=(*known.event_ids, seen)[-_EVENTS_REMEMBERED:])
+        updated = known.but(event_ids=(*known.event_ids, seen)[-_EVENTS_REMEMBERED:])
         if self.at:
-            is_theirs = is_present and not self.activates
-            noted = noted.but(ended_at=self.at) if is_theirs else noted.but(as_of=self.at)
+            ends_present = is_present and not self.activates
+            updated = updated.but(ended_at=self.at) if ends_present else updated.but(as_of=self.at)
         if self.activates:
-            return self._activate(noted, is_canceled)
+            return self._activate(updated, is_canceled)
         if known.revision and not known.is_active:
-            return noted, Ignored("it is deactivated already")
-        # Under its create's order, so that a line which is still undelivered is taken back.
+            return updated, Ignored("it is deactivated already")
+        # The cancel goes in its create's order, so that an undelivered line is taken back.
         order_id = known.served_by[0].order_id if known.served_by else self.id
-        return noted.but(is_active=False), self._instruction("cancel", order_id, known.served_by)
+        return updated.but(is_active=False), self._instruction("cancel", order_id, known.served_by)
 
     def _is_before(self, moment: datetime | None) -> bool:
         return bool(self.at and moment and self.at < moment)
 
-    def _ends_what_was_left(self, known: Entitlement) -> bool:
+    def _is_for_former_user_or_plan(self, known: Entitlement) -> bool:
+        """Return whether this deactivation is for a former user, or for the plan just left."""
         plan, left_at = known.former_plan or (None, None)
-        is_twin = self.at and left_at and abs(self.at - left_at) < _MADE_TOGETHER
-        return self._holder in known.holders[:-1] or bool(is_twin and plan == self._term.plan)
+        is_pair = self.at and left_at and abs(self.at - left_at) < _MADE_TOGETHER
+        return self._holder in known.holders[:-1] or bool(is_pair and plan == self._term.plan)
 
     def _activate(
         self, known: Entitlement, is_canceled: Callable[[str], bool]
     ) -> tuple[Entitlement, Instruction | Ignored]:
-        others = [earlier for earlier in known.holders if earlier != self._holder]
-        known = known.but(holders=(*others[-10:], self._holder))
+        others = [holder for holder in known.holders if holder != self._holder]
+        known = known.but(holders=(*others[-_FORMER_HOLDERS_REMEMBERED:], self._holder))
         if not (operation := self._operation(known)):
             return known, Ignored("neither the plan nor the term has changed")
-        # What keyrelay has given up on, or revoked, has to be done again before it can be renewed.
+        # If keyrelay canceled the order of the create or of the last upgrade, repeat that
+        # operation.
         if operation != "create":
-            steps = dict.fromkeys((known.served_by[0], known.served_by[-1]))
-            operation = next((s.operation for s in steps if is_canceled(s.order_id)), operation)
+            for earlier in dict.fromkeys((known.served_by[0], known.served_by[-1])):
+                if is_canceled(earlier.order_id):
+                    operation = earlier.operation
+                    break
         if self.at and known.term.plan and known.term.plan != self._term.plan:
             known = known.but(former_plan=(known.term.plan, self.at))
-        known, step = known.but(is_active=True, term=self._term), Step(self.id, operation)
+        known = known.but(is_active=True, term=self._term)
         if operation == "renew":
             return known, self._instruction(operation, self.id, known.served_by)
-        earlier = (*known.served_by[:1], *known.served_by[1:][-4:]) * (operation == "upgrade")
-        return known.but(served_by=(*earlier, step)), self._instruction(operation, self.id)
+        served_by = [EarlierFulfillment(self.id, operation)]
+        if operation == "upgrade":
+            create, *upgrades = known.served_by
+            served_by = [create, *upgrades[-_EARLIER_UPGRADES_REMEMBERED:], *served_by]
+        return known.but(served_by=tuple(served_by)), self._instruction(operation, self.id)
 
     def _operation(self, known: Entitlement) -> Operation | None:
         if not known.is_active:
@@ -180,7 +199,7 @@ class _Switch:
         return text_at(self.document, path)
 
     def _instruction(
-        self, operation: Operation, order_id: str, follows: tuple[Step, ...] = ()
+        self, operation: Operation, order_id: str, follows: tuple[EarlierFulfillment, ...] = ()
     ) -> Instruction:
         price = {
             "grossPrice": amount_at(self.document, "plan_price_in_customer_currency"),
@@ -193,7 +212,7 @@ class _Switch:
             "operation": operation,
             "checkout": {
                 "orderId": order_id,
-                "lineItemId": _LINE,
+                "lineItemId": _LINE_ITEM_ID,
                 "subscriptionId": self._text("purchasely_subscription_id"),
                 "trialContext": self._trial_context,
                 "price": price,
@@ -202,8 +221,8 @@ class _Switch:
             "product": {
                 "id": self._text("product"),
                 "publisherProductId": self._text("plan"),
-                "startTimestamp": start and milliseconds(start),
-                "expirationTimestamp": end and milliseconds(end),
+                "startTimestamp": milliseconds(start) if start else None,
+                "expirationTimestamp": milliseconds(end) if end else None,
                 "price": price,
             },
             "additionalData": {
@@ -225,7 +244,7 @@ class _Switch:
 
 
 def _event_id(document: Document) -> str:
-    """An event that has none is known by its content."""
+    """Return the event's id, or a digest of its content if it has none."""
     if text_at(document, "event_id"):
         return id_at(document, "event_id")
     return digest(exactjson.dumps(document, sort_keys=True), digits=32)

@@ -1,4 +1,4 @@
-"""Take a source's webhook: authenticate it, and store what it means together with its work."""
+"""Take a source's webhook: authenticate it, and store the fulfillment that it asks for."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -24,12 +24,12 @@ from keyrelay.runtime.metrics import Metric, Metrics
 from keyrelay.sources import noventiq, purchasely
 from keyrelay.sources.source import SourceRecord, SourceType
 from keyrelay.sources.store import purchase_key
-from keyrelay.sources.webhook import Event, Ignored, Instruction, Shop, Webhook
+from keyrelay.sources.webhook import Ignored, Instruction, PurchaseEvent, Shop, Webhook
 from keyrelay.vault.record import Slot
 from keyrelay.vault.vault import Vault
 
 UNMAPPED = "(unmapped)"
-"""In the place of an integration's id, which it can never be."""
+"""The integration id of a fulfillment whose product is not mapped. No real id can equal it."""
 
 _SENT = (Status.IN_PROGRESS, Status.SUCCEEDED)
 _SHOPS: dict[SourceType, Shop] = {"noventiq": noventiq, "purchasely": purchasely}
@@ -44,18 +44,19 @@ class Receiver:
     metrics: Metrics
 
     def receive(self, customer_id: str, source_id: str, webhook: Webhook) -> Fulfillment | Ignored:
-        """It returns only once the work is in the table."""
-        if not (record := is_name(customer_id) and self.vault.store.get(customer_id, source_id)):
+        """Handle a webhook, and return only once its fulfillment, if any, is stored."""
+        record = self.vault.store.get(customer_id, source_id) if is_name(customer_id) else None
+        if not record:
             raise Unauthentic("there is no such source")
         self._authenticate(record, webhook)
         try:
             event = _SHOPS[record.source.type].read(webhook, record.source)
             result = event if isinstance(event, Ignored) else self._apply(record, event)
         except InvalidInput as error:
-            self._keep(record, webhook, str(error))
+            self._dead_letter(record, webhook, str(error))
             raise
         if isinstance(result, Ignored) and result.is_suspect:
-            self._keep(record, webhook, result.reason)
+            self._dead_letter(record, webhook, result.reason)
         self.metrics.emit({Metric.WEBHOOKS: 1})
         if isinstance(result, Ignored):
             logger.info("webhook ignored", extra=_ids(record) | {"reason": result.reason})
@@ -77,8 +78,11 @@ class Receiver:
             logger.warning("webhook refused", extra=_ids(record) | {"reason": str(error)})
             raise
 
-    def _apply(self, record: SourceRecord, event: Event[Any]) -> Fulfillment | Ignored:
-        """What is remembered and the fulfillment are one write, so neither can be lost alone."""
+    def _apply(self, record: SourceRecord, event: PurchaseEvent[Any]) -> Fulfillment | Ignored:
+        """Apply an event to its purchase, and accept the fulfillment that results.
+
+        Both are stored in one write, so that neither can be lost alone.
+        """
         table, customer_id = self.fulfillments.store.table, record.customer_id
         key = purchase_key(customer_id, record.source.type, event.purchase_id)
 
@@ -89,7 +93,7 @@ class Receiver:
         def apply() -> Fulfillment | Ignored:
             known = table.get(key, event.memory) or event.memory()
             after, verdict = event.apply(known, is_canceled)
-            puts = [Put.of(key, after)] * (after != known)
+            puts = [Put.of(key, after)] if after != known else []
             if isinstance(verdict, Instruction):
                 return self.fulfillments.accept_with(self._fulfillment(record, verdict), puts)
             if puts:
@@ -109,7 +113,8 @@ class Receiver:
         }
         heading = Heading.parse(envelope)
         whole = envelope | {"operationRequest": request.fields}
-        check_size(text := exactjson.dumps(whole))
+        text = exactjson.dumps(whole)
+        check_size(text)
         fulfillment = Fulfillment.accept(FulfillmentMessage(heading, request, text, whole), now())
         unmapped = None if integration_id else instruction.product_names
         return fulfillment.but(source_id=record.id, unmapped=unmapped)
@@ -117,20 +122,29 @@ class Receiver:
     def _integration(
         self, record: SourceRecord, instruction: Instruction, request: OperationRequest
     ) -> str | None:
-        """A licence is renewed and revoked where it is, whatever its product is mapped to now."""
-        for step in reversed(instruction.follows):
-            checkout = request.fields["checkout"] | {"orderId": step.order_id}
+        """Return the id of the integration that serves an instruction.
+
+        A licence is renewed and revoked by the integration that issued it, whatever its product is
+        mapped to now.
+        """
+        for previous in reversed(instruction.follows):
+            checkout = request.fields["checkout"] | {"orderId": previous.order_id}
             earlier_id = ids.fulfillment_id(
-                record.customer_id, request.but(operation=step.operation, checkout=checkout)
+                record.customer_id, request.but(operation=previous.operation, checkout=checkout)
             )
             earlier = self.fulfillments.store.get(record.customer_id, earlier_id)
-            is_mapped = earlier and earlier.unmapped is None
-            if earlier and is_mapped and (step.operation == "create" or earlier.status in _SENT):
+            if not earlier or earlier.unmapped is not None:
+                continue
+            if previous.operation == "create" or earlier.status in _SENT:
                 return earlier.integration_id
         return record.source.integration_for(instruction.product_names)
 
-    def _keep(self, record: SourceRecord, webhook: Webhook, why: str) -> None:
-        """It is signed, so someone may have paid. The wrapper keeps a redrive from running it."""
+    def _dead_letter(self, record: SourceRecord, webhook: Webhook, why: str) -> None:
+        """Send an unusable webhook to the dead-letter queue.
+
+        The webhook is signed, so someone may have paid. It is wrapped so that a redrive cannot run
+        it as a message.
+        """
         wrapped = {
             "customerId": record.customer_id,
             "sourceId": record.id,

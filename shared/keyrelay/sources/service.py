@@ -26,7 +26,8 @@ class Sources:
         check_name(source_id, path="id")
         document = without_keys(document, _ADDED_BY_GET)
         source = Source.parse(document)
-        check_size(definition := exactjson.dumps(source.as_json()), "source")
+        definition = exactjson.dumps(source.as_json())
+        check_size(definition, "source")
         warnings = tuple(self._warnings(customer_id, source))
 
         def edit(record: SourceRecord) -> SourceRecord:

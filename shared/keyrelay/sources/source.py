@@ -27,20 +27,23 @@ def _network(text: str) -> str:
 class Source(StrictInput):
     type: SourceType
     secret: SharedSecret | None = Field(None, exclude=True)
-    """The sender's. Left out of a later save, it is kept."""
+    """The secret that the shop signs with.
+
+    If a later save leaves it out, the stored one is kept.
+    """
     products: dict[Reference, Name] = Field(default_factory=dict)
-    """From a SKU or a plan, or * for any other, to an integration's id."""
+    """The id of the integration for each SKU or plan. The name * stands for any other product."""
     allowed_addresses: Annotated[
         tuple[Annotated[str, AfterValidator(_network)], ...], Field(max_length=200)
     ] = ()
-    """With none, any address may send."""
+    """The addresses and ranges that may send webhooks. If empty, any address may."""
     tolerance_seconds: Annotated[int, Field(ge=1, le=10**10), Number] = 300
     """Purchasely: how far a webhook's timestamp may be from now."""
     accept_sandbox: StrictBool = False
     """Purchasely: deliver for test purchases too."""
 
     def integration_for(self, names: Iterable[str]) -> str | None:
-        """A product's names come with the most specific first."""
+        """Return the integration for the first mapped name, so give the most specific first."""
         return next(filter(None, map(self.products.get, (*names, "*"))), None)
 
     def allows(self, address: str) -> bool:

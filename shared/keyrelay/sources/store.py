@@ -14,13 +14,17 @@ class SourceStore(RecordStore[SourceRecord]):
         return Key(join("sources", customer_id), join("source", record_id))
 
     def integration_for(self, line: Line) -> str | None:
-        """For a line whose product had none when it arrived."""
+        """Return the integration that an unmapped line's product has been mapped to since."""
         if line.unmapped is None or not (found := self.get(line.customer_id, line.source_id or "")):
             return None
         return found.source.integration_for(line.unmapped)
 
 
 def purchase_key(customer_id: str, source_type: str, purchase_id: str) -> Key:
-    """The key lacks the source's id, so what is remembered outlasts a source that is made anew."""
+    """Return the key of what is remembered of a purchase.
+
+    The key does not hold the source's id, so the item outlasts a source that is deleted and made
+    anew.
+    """
     hashed = digest(source_type, purchase_id, digits=32)
     return Key(join("purchase", customer_id, hashed), "purchase")

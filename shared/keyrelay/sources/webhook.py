@@ -1,4 +1,4 @@
-"""A webhook as it arrived, and what a sender's rules make of it."""
+"""A webhook as it arrived, and what a shop's rules make of it."""
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -25,7 +25,7 @@ _MAX_ID_LENGTH = 200
 class Webhook:
     body: bytes
     headers: Mapping[str, str]
-    """By names in lower case."""
+    """The headers, with their names in lower case."""
     address: str
     received_at: datetime
 
@@ -43,10 +43,10 @@ class Webhook:
 class Ignored:
     reason: str
     is_suspect: bool = False
-    """It may be a purchase all the same, so a person should see it."""
+    """True if the webhook may be a purchase all the same, so that a person should see it."""
 
 
-class Step(NamedTuple):
+class EarlierFulfillment(NamedTuple):
     """An earlier fulfillment of the same licence and line."""
 
     order_id: str
@@ -55,39 +55,53 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Instruction:
+    """The fulfillment that a webhook asks for."""
+
     request: Document
-    """An `operationRequest`, less whatever the sender does not say."""
+    """An `operationRequest`, without the fields that the shop does not send."""
     product_names: tuple[str, ...]
     line_item_count: int = 1
-    follows: tuple[Step, ...] = ()
-    """The licence's create and upgrades. It goes where the last of them that took effect went."""
+    follows: tuple[EarlierFulfillment, ...] = ()
+    """The licence's create and upgrades.
+
+    The new fulfillment goes to the integration of the last one that took effect.
+    """
 
 
 @dataclass(frozen=True, kw_only=True)
-class Event(Generic[M]):
-    """News of a purchase, which means something only beside what is remembered of it."""
+class PurchaseEvent(Generic[M]):
+    """A shop's event about a purchase. Its meaning depends on what is stored of the purchase."""
 
     purchase_id: str
     memory: type[M]
     apply: Callable[[M, Callable[[str], bool]], tuple[M, Instruction | Ignored]]
-    """Pure, but for its second argument, which tells whether keyrelay has canceled an order."""
+    """A function from the purchase's stored state to its next state and what to do.
+
+    It is pure, apart from its second argument, which tells whether keyrelay has canceled an order.
+    """
 
 
 class Shop(Protocol):
     def authenticate(self, webhook: Webhook, source: Source, secret: str) -> None:
-        """Raises `Unauthentic`."""
+        """Raise `Unauthentic` unless the shop has signed the webhook."""
 
-    def read(self, webhook: Webhook, source: Source) -> Event[Any] | Ignored: ...
+    def read(self, webhook: Webhook, source: Source) -> PurchaseEvent[Any] | Ignored: ...
 
 
 def text_at(document: Document, path: str) -> str | None:
-    """A number stands for its digits. Anything else is absent, as no detail may cost a licence."""
+    """Return the text or the number at a path, as text.
+
+    Any other value counts as absent, because a malformed detail must not cost a buyer their
+    licence.
+    """
     value = dig(document, path)
-    return exactjson.as_text(value).strip() or None if type(value) in (str, int, Decimal) else None
+    if type(value) not in (str, int, Decimal):
+        return None
+    return exactjson.as_text(value).strip() or None
 
 
 def id_at(document: Document, *paths: str) -> str:
-    """The first of these that is given."""
+    """Return the id at the first of the paths that has one. Raise if none has."""
     found = next(filter(None, (text_at(document, path) for path in paths)), None)
     if not found:
         others = "".join(f", or {path}" for path in paths[1:])
@@ -105,5 +119,6 @@ def amount_at(document: Document, path: str) -> int | Decimal | None:
 
 
 def names_at(document: Document, *paths: str) -> tuple[str, ...]:
+    """Return the distinct texts at the paths, each cut to the length of an id."""
     names = (text_at(document, path) for path in paths)
     return tuple(dict.fromkeys(name[:_MAX_ID_LENGTH] for name in names if name))

@@ -32,7 +32,7 @@ _EVENTS: dict[str, tuple[str, str]] = {
     },
     TEST: ("test", ""),
 }
-"""For a catalogue's event, Noventiq's name and the order's status."""
+"""Noventiq's event name and order status for each catalogue event."""
 
 
 class Noventiq(Scheme):
@@ -41,7 +41,7 @@ class Noventiq(Scheme):
 
     def bodies(self, notification: Notification) -> list[Document]:
         order = notification.order
-        items = order.get("items") or _subscribed(notification) or [{}]
+        items = order.get("items") or _subscription_items(notification) or [{}]
         head = _head(notification, order)
         return [
             head | _product(item, notification) | {"document_part": f"{part}-of-{len(items)}"}
@@ -58,7 +58,7 @@ class Noventiq(Scheme):
         }
 
 
-def _subscribed(notification: Notification) -> list[Document]:
+def _subscription_items(notification: Notification) -> list[Document]:
     if notification.event not in ("subscription.canceled", "subscription.reactivated"):
         return []
     subscription = notification.document.get("subscription") or {}
@@ -73,7 +73,8 @@ def _head(notification: Notification, order: Document) -> Document:
     user, order_id = order.get("user", {}), order.get("id", "")
     is_paid = dig(order, "payment.status") == "COMPLETED"
     # Our own orders reach us paid, and they alone have this status.
-    status = "paid" if status == "not paid" and order.get("status") == "PROCESSING" else status
+    if status == "not paid" and order.get("status") == "PROCESSING":
+        status = "paid"
     country = alpha2(user.get("country")) or ""
     return {
         "event": event,
@@ -83,7 +84,7 @@ def _head(notification: Notification, order: Document) -> Document:
         "status": status,
         "external_id": order.get("cartId", ""),
         "create_date": _date(instant(order.get("creationDate"))),
-        "pay_date": _date(instant(dig(order, "payment.transitionPaymentDate"))) * is_paid,
+        "pay_date": _date(instant(dig(order, "payment.transitionPaymentDate"))) if is_paid else "",
         "currency": order.get("currency", ""),
         "locale": "_".join(filter(None, (user["language"], country))) if "language" in user else "",
         "order_detail_url": "",
@@ -128,8 +129,10 @@ def _product(item: Document, notification: Notification) -> Document:
         "amount": _money(None if gross is None else gross * quantity),
         "margin": "",
     }
-    is_about_one = notification.document["subject"] == "subscription"
-    subscription = notification.document["objectId"] if is_about_one else item.get("subscriptionId")
+    is_subscription = notification.document["subject"] == "subscription"
+    subscription = (
+        notification.document["objectId"] if is_subscription else item.get("subscriptionId")
+    )
     return {"product": product} | ({"subscription": {"id": subscription}} if subscription else {})
 
 

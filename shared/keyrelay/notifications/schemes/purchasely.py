@@ -30,7 +30,7 @@ class Purchasely(Scheme):
 
     def bodies(self, notification: Notification) -> list[Document]:
         order = notification.order
-        # With no item left in it, an order of ours has nothing to switch.
+        # An empty list of items gives no webhook. A notification with no such list gives one.
         items: list[Document] = order.get("items", [{}])
         # A renewal that is canceled leaves the entitlement that was paid for before it.
         spared = notification.renewals if notification.event == "order.canceled" else ()

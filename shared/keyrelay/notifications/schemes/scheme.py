@@ -19,17 +19,17 @@ class Scheme(ABC):
 
     @abstractmethod
     def name_of(self, event: str) -> str | None:
-        """What the scheme calls a catalogue's event, or None if it has no such event."""
+        """Return the scheme's name for a catalogue event, or None if it has no such event."""
 
     @abstractmethod
     def bodies(self, notification: Notification) -> list[Document]:
-        """One for each webhook."""
+        """Return the body of each webhook that the notification becomes."""
 
     @abstractmethod
     def headers(
         self, body: str, secrets: Sequence[str], *, notification_id: str, now: datetime
     ) -> dict[str, str]:
-        """`secrets` starts with the current one."""
+        """Return the headers that sign a body. `secrets` starts with the current secret."""
 
     def acknowledges(self, reply: Reply) -> bool:
         return reply.ok
@@ -38,5 +38,5 @@ class Scheme(ABC):
         return secrets.token_hex(32)
 
     def check_secret(self, secret: str) -> list[Problem]:
-        """Its warnings. One that cannot sign raises."""
+        """Return warnings about a secret. Raise `InvalidInput` if it cannot sign."""
         return []

@@ -43,5 +43,6 @@ class Standard(Scheme):
         )
 
     def check_secret(self, secret: str) -> list[Problem]:
-        is_short = len(webhook_signatures.standard_key(secret)) < _SHORTEST_KEY
-        return [Problem(f"is under {_SHORTEST_KEY} bytes, which is weak", "secret")] * is_short
+        if len(webhook_signatures.standard_key(secret)) < _SHORTEST_KEY:
+            return [Problem(f"is under {_SHORTEST_KEY} bytes, which is weak", "secret")]
+        return []
