@@ -24,14 +24,14 @@ class Batch:
 def start_batch(
     bodies: Sequence[str], handle: Callable[[Message, Batch], None], *, deadline: float
 ) -> list[Future[None]]:
-    """A result for each body, in the same order."""
+    """Start handling the messages, and return a future for each body, in the same order."""
     messages, batch = list(map(read_message, bodies)), Batch(deadline)
     if len(messages) == 1:
         return [batches.run(handle, messages[0], batch)]
 
     def after(previous: Future[None], message: Message) -> None:
         previous.result()
-        # It starts later than the rest, so it must read its integration, and the key, anew.
+        # This message starts late, so it must read its integration and signing key anew.
         handle(message, Batch(deadline))
 
     results: dict[int, Future[None]] = {}
@@ -43,7 +43,10 @@ def start_batch(
 
 
 def _lanes(messages: Sequence[Message]) -> list[list[int]]:
-    """Different operations on one licence take turns, or a renewal could overtake its create."""
+    """Group the messages' indexes into lanes, each of which runs in sequence.
+
+    Different operations on one licence share a lane, or a renewal could overtake its create.
+    """
     lanes = []
     licences: dict[tuple[str, str], dict[int, str]] = defaultdict(dict)
     for index, message in enumerate(messages):

@@ -37,7 +37,7 @@ class Dispatcher:
         return response
 
     def _handle(self, message: Message, batch: Batch) -> None:
-        """Returning acknowledges the message. Only a fault of our own raises."""
+        """Handle one message. Returning acknowledges it, and only a fault of our own raises."""
         if isinstance(message, InvalidMessage):
             self._reject(message)
         elif context := self._read_context(message):

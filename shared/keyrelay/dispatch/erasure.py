@@ -33,7 +33,10 @@ class Eraser:
     def erase(
         self, customer_id: str, order_ids: Sequence[str], object_ids: Sequence[str]
     ) -> tuple[int, int]:
-        """How many fulfillments and deliveries it reached. All are checked before any is erased."""
+        """Erase the orders, and return how many fulfillments and deliveries were erased.
+
+        Every order is checked before any is erased.
+        """
         lines = self._lines(customer_id, order_ids)
         batches.each(self._erase, lines)
         # An order that was canceled meanwhile may have copied a message into a revocation.
@@ -43,36 +46,41 @@ class Eraser:
         return len(lines), sum(batches.each(partial(self.deliveries.erase, customer_id), subjects))
 
     def _lines(self, customer_id: str, order_ids: Sequence[str]) -> list[Line]:
-        return [line for order_id in order_ids for line in self._finished(customer_id, order_id)]
+        return [
+            line for order_id in order_ids for line in self._finished_lines(customer_id, order_id)
+        ]
 
-    def _finished(self, customer_id: str, order_id: str) -> list[Line]:
+    def _finished_lines(self, customer_id: str, order_id: str) -> list[Line]:
         named = f'the order "{shorten(order_id, 128)}"'
         try:
             order = self.orders.find(customer_id, order_id)
         except NotFound:
             raise NotFound(f"{named} does not exist; nothing was erased") from None
         lines = self.orders.store.lines(order)
-        if order.due_at or not all(map(_is_at_rest, lines)):
+        if order.due_at or not all(map(_can_be_erased, lines)):
             raise Conflict(f"{named} still needs its buyer's details; let it end, or cancel it")
         return lines
 
     def _erase(self, line: Line) -> None:
         def erase() -> None:
             fulfillment = self.fulfillments.get(line.customer_id, line.id)
-            if not fulfillment or not _is_at_rest(fulfillment):
+            if not fulfillment or not _can_be_erased(fulfillment):
                 raise Conflict("a fulfillment was replayed meanwhile; erase its order again later")
             self.fulfillments.erase(fulfillment, _erased(fulfillment))
 
         retry_stale(erase, or_else="a fulfillment kept changing while it was being erased")
 
 
-def _is_at_rest(line: Line) -> bool:
-    """A failed cancel has no deadline, and must not keep the data for ever."""
+def _can_be_erased(line: Line) -> bool:
+    """Return whether a line no longer needs its buyer's details.
+
+    A failed cancel counts, because it has no deadline and would otherwise keep them for ever.
+    """
     return line.status.final or (line.status is Status.FAILED and line.operation == "cancel")
 
 
 def _erased(fulfillment: Fulfillment) -> Fulfillment:
-    """What stays of its message is enough to revoke its licence."""
+    """Return the fulfillment without personal data. What stays is enough to revoke its licence."""
     sent = fulfillment.sent().fields
     request = {"licenseId": fulfillment.license_id, "operation": sent["operation"]}
     for part, keys in _IMPERSONAL.items():
@@ -86,7 +94,7 @@ def _erased(fulfillment: Fulfillment) -> Fulfillment:
     }
     return fulfillment.but(
         message=exactjson.dumps(message),
-        error=fulfillment.error and fulfillment.error.but(message="erased"),
+        error=fulfillment.error.but(message="erased") if fulfillment.error else None,
         extracted={k: v for k, v in fulfillment.extracted.items() if k != "errorMessage"},
         erased_at=fulfillment.erased_at or now(),
     )

@@ -47,7 +47,7 @@ class FulfillmentStep(Step[FulfillmentContext, Fulfillment]):
     batch: Batch
     large_reply_lock: LargeReplyLock
     retry_policy: RetryPolicy = DEFAULT_RETRY
-    """That of the integration, once `build` has read it."""
+    """The integration's retry policy, once `build` has read it."""
 
     def admit(self, claimed: Fulfillment, now: datetime) -> Fulfillment:
         """Let the integration's rate limit and circuit breaker hold the fulfillment back."""
@@ -97,7 +97,8 @@ class FulfillmentStep(Step[FulfillmentContext, Fulfillment]):
         if isinstance(integration, PackageIntegration):
             return DrawTask(self.suppliers.dispenser, context, integration.key_package_id)
         # A rate limit may have given the call a turn that is up to two seconds away.
-        if (seconds_early := (fulfillment.updated_at - now()).total_seconds()) > 0:
+        seconds_early = (fulfillment.updated_at - now()).total_seconds()
+        if seconds_early > 0:
             time.sleep(seconds_early)
         return self.suppliers.caller.prepare(
             record,

@@ -17,7 +17,10 @@ from keyrelay.orders.hold import Hold
 from keyrelay.runtime.logs import log_fault
 
 LONGEST_WAIT = timedelta(seconds=2)
-"""For a turn, inside an invocation. It absorbs the whole seconds that a queue delays by."""
+"""How long a call may wait for its turn inside an invocation.
+
+This makes up for a queue that delays only by whole seconds.
+"""
 
 
 class Gate:
@@ -30,7 +33,10 @@ class Gate:
         self._lock = Lock()
 
     def admit(self, line: Line) -> datetime | Hold:
-        """When its call may start. Asking again, as after a lost race, takes no second turn."""
+        """Return when the line's call may start, or the hold that keeps it back.
+
+        Asking again, as after a lost race, gives the same answer and takes no second turn.
+        """
         if not (integration := self._integration):
             return now()
         if not (integration.rate_limit or self._breaker.opened_at or line.hold):
@@ -38,49 +44,68 @@ class Gate:
         return self._verdicts.get(line.id, lambda: self._admit(line, integration))
 
     def learn(self, line: Line, report: Report) -> bool:
-        """Whether this opened the breaker. Nothing is written for as long as all is well."""
+        """Tell the breaker of an attempt's outcome, and return whether that opened it.
+
+        Nothing is written while the partner is healthy.
+        """
         if not self._integration or not (settings := self._integration.breaker).enabled:
             return False
         try:
-            change = self._change(lambda breaker: breaker.after(report, line.id, now(), settings))
+            change = self._change_breaker(
+                lambda breaker: breaker.after(report, line.id, now(), settings)
+            )
         except Unavailable as error:
             log_fault("a breaker missed an outcome", error, integration_id=line.integration_id)
             return False
-        return bool(change and change[1].opened_at and not change[0].opened_at)
+        if not change:
+            return False
+        before, after = change
+        return bool(after.opened_at and not before.opened_at)
 
     def _admit(self, line: Line, integration: Integration) -> datetime | Hold:
         settings, held = integration.breaker, line.hold
-        # Until its outcome is known, there is no other probe.
+        # No other probe starts until this one has had time to finish.
         pause = integration.timeout_seconds + settings.probe_seconds
-        is_probe = bool(self._change(lambda breaker: breaker.probing(now(), seconds=pause)))
+        is_probe = bool(self._change_breaker(lambda breaker: breaker.probing(now(), seconds=pause)))
         if self._breaker.opened_at and not is_probe:
             return Hold(by="CIRCUIT_BREAKER", times=(held.times if held else 0) + 1)
         if limit := integration.rate_limit:
-            return self._pace(line, Hold(by="RATE_LIMIT"), limit.per_second, in_turn=is_probe)
+            return self._pace(line, Hold(by="RATE_LIMIT"), limit.per_second, goes_first=is_probe)
         if held and held.by == "CIRCUIT_BREAKER" and not is_probe:
-            return self._pace(line, Hold(by=held.by), settings.resume_per_second, in_turn=False)
+            return self._pace(line, Hold(by=held.by), settings.resume_per_second, goes_first=False)
         return now()
 
-    def _pace(self, line: Line, hold: Hold, per_second: float, *, in_turn: bool) -> datetime | Hold:
-        """A place in the backlog only spreads the work out. The limit itself is in the turns."""
+    def _pace(
+        self, line: Line, hold: Hold, per_second: float, *, goes_first: bool
+    ) -> datetime | Hold:
+        """Return a turn for the line's call, or a hold with a place in the backlog.
+
+        The turns enforce the limit. A place only spreads out the times at which held lines come
+        back.
+        """
         spacing = round(1_000_000 / per_second)
         pace = self._store.pace(line.customer_id, line.integration_id, spacing)
-        if line.hold and line.hold.place and line.hold.spacing == spacing and not in_turn:
-            in_turn = line.hold.place <= now()
-            if not in_turn and pace.keeps(line.hold.place, now()):
+        if line.hold and line.hold.place and line.hold.spacing == spacing and not goes_first:
+            goes_first = line.hold.place <= now()
+            if not goes_first and pace.keeps(line.hold.place, now()):
                 return line.hold
-        if turn := pace.take_turn(now(), within=LONGEST_WAIT, before_the_backlog=in_turn):
+        if turn := pace.take_turn(now(), within=LONGEST_WAIT, before_the_backlog=goes_first):
             return turn
         return hold.but(place=pace.join_backlog(now(), beyond=LONGEST_WAIT), spacing=spacing)
 
-    def _change(self, step: Callable[[Breaker], Breaker]) -> tuple[Breaker, Breaker] | None:
-        """Before and after, if this is what changed it."""
+    def _change_breaker(
+        self, transition: Callable[[Breaker], Breaker]
+    ) -> tuple[Breaker, Breaker] | None:
+        """Apply a transition to the breaker, and store the result.
+
+        Return the breaker before and after, or None if the transition changed nothing.
+        """
         assert self.record
         record = self.record
 
         def change() -> tuple[Breaker, Breaker] | None:
             before = self._breaker
-            if (after := step(before)) is before:
+            if (after := transition(before)) is before:
                 return None
             try:
                 self._breaker = self._store.save(record, after)

@@ -15,16 +15,19 @@ from keyrelay.integrations.store import IntegrationStore
 
 _KEPT_UNUSED = timedelta(days=30)
 _EPOCH, _MICROSECOND = datetime.fromtimestamp(0, UTC), timedelta(microseconds=1)
-_SLACK = 5_000_000
-"""The microseconds by which work may come back late for its place, as queues are not punctual."""
+_SLACK_MICROSECONDS = 5_000_000
+"""The microseconds by which a fulfillment may be late for its place, as queues are not punctual."""
 
 
 @dataclass(frozen=True)
 class Pace:
-    """Two clocks on one item, each moved on by the spacing for whoever takes a time from it.
+    """A rate limit, kept as two clocks on one item, in microseconds since the epoch.
 
-    DynamoDB does the adding, so any number of workers can take times without losing a race. What
-    was read of the clocks only spares the writes that could not succeed.
+    `turns` is the next free time for a call to start. `backlog` is the next free place, which is
+    a time for a held fulfillment to come back. Taking a time moves its clock on by `spacing`.
+
+    DynamoDB does the adding, so any number of workers can take times without losing a race. The
+    values that were read serve only to skip writes that could not succeed.
     """
 
     table: Table
@@ -34,60 +37,78 @@ class Pace:
     backlog: int
 
     def keeps(self, place: datetime, now: datetime) -> bool:
-        return _count(place) < self.backlog and self.turns > self._idle_since(now)
+        """Return whether a place in the backlog is still valid."""
+        return _microseconds(place) < self.backlog and self.turns > self._idle_since(now)
 
     def take_turn(
         self, now: datetime, *, within: timedelta, before_the_backlog: bool
     ) -> datetime | None:
-        at, latest = _count(now), _count(now + within)
+        """Take a time for a call to start, or return None if none is free soon enough.
+
+        While there is a backlog, only a caller that goes `before_the_backlog` gets one.
+        """
+        at, latest = _microseconds(now), _microseconds(now + within)
         if self.backlog > at and self.turns <= self._idle_since(now):
             self._forget_backlog(now)
         elif self.turns > latest or (self.backlog > at and not before_the_backlog):
             return None
-        fair = (
+        no_backlog = (
             "" if before_the_backlog else " AND (attribute_not_exists(backlog) OR backlog <= :at)"
         )
         if self.turns <= at:
             with suppress(Stale):
-                return self._restart("turns", now, fair)
+                return self._restart("turns", now, no_backlog)
         with suppress(Stale):
             times = {":at": at, ":latest": latest}
-            return self._advance("turns", now, f"turns > :at AND turns <= :latest{fair}", times)
+            return self._advance(
+                "turns", now, f"turns > :at AND turns <= :latest{no_backlog}", times
+            )
         return None
 
     def join_backlog(self, now: datetime, *, beyond: timedelta) -> datetime:
-        """If a nearer turn was free when the clocks were read, others have taken it since."""
-        latest = _count(now + beyond)
+        """Take a place in the backlog, further away than `beyond`.
+
+        If a nearer turn was free when the clocks were read, others have taken it since.
+        """
+        latest = _microseconds(now + beyond)
         earliest = _moment(self.turns if self.turns > latest else latest + self.spacing)
         advance = partial(
-            self._advance, "backlog", earliest, "backlog > :at", {":at": _count(earliest)}
+            self._advance, "backlog", earliest, "backlog > :at", {":at": _microseconds(earliest)}
         )
         restart = partial(self._restart, "backlog", earliest, "")
         likely, other = (
-            (advance, restart) if self.backlog > _count(earliest) else (restart, advance)
+            (advance, restart) if self.backlog > _microseconds(earliest) else (restart, advance)
         )
         with suppress(Stale):
             return likely()
         return other()
 
     def _idle_since(self, now: datetime) -> int:
-        """If the next turn was free before this, the backlog has missed a place."""
-        return _count(now) - self.spacing - _SLACK
+        """Return the cut-off for idleness: a turn free since then means a place was missed."""
+        return _microseconds(now) - self.spacing - _SLACK_MICROSECONDS
 
     def _forget_backlog(self, now: datetime) -> None:
-        """Canceled work never comes back for its place. Whatever does is given a new one."""
+        """Empty a backlog that has gone idle, as canceled fulfillments never come back.
+
+        A fulfillment that does come back is given a new place.
+        """
         with suppress(Stale):
             values = {":none": 0, ":idle": self._idle_since(now)}
             self.table.update(self.key, "SET backlog = :none", "turns <= :idle", values)
 
-    def _restart(self, clock: str, at: datetime, also: str) -> datetime:
-        """For a clock that has fallen behind: an idle time earns no burst."""
-        values = {":at": _count(at), ":next": _count(at) + self.spacing, ":expiry": _expiry(at)}
-        behind = f"(attribute_not_exists({clock}) OR {clock} <= :at){also}"
+    def _restart(self, clock: str, at: datetime, extra_condition: str) -> datetime:
+        """Take the time `at` from a clock that has fallen behind, so idle time earns no burst."""
+        values = {
+            ":at": _microseconds(at),
+            ":next": _microseconds(at) + self.spacing,
+            ":expiry": _expiry(at),
+        }
+        behind = f"(attribute_not_exists({clock}) OR {clock} <= :at){extra_condition}"
         self.table.update(self.key, f"SET {clock} = :next, expiresAt = :expiry", behind, values)
         return at
 
     def _advance(self, clock: str, at: datetime, condition: str, values: Item) -> datetime:
+        """Take a clock's next time, and move the clock on by the spacing."""
         change = f"SET expiresAt = :expiry ADD {clock} :spacing"
         values = values | {":spacing": self.spacing, ":expiry": _expiry(at)}
         after: int = self.table.update(self.key, change, condition, values, returning=True)[clock]
@@ -101,14 +122,15 @@ class GateStore:
     def read(
         self, customer_id: str, integration_id: str
     ) -> tuple[IntegrationRecord | None, Breaker]:
-        """In one read, so that a breaker costs no call."""
+        """Read an integration and its breaker together, so that the breaker costs no extra call."""
         ids = customer_id, integration_id
-        wanted = IntegrationStore(self.table).key(*ids), _breaker_key(*ids)
-        found = self.table.get_many(wanted) if is_name(integration_id) else {}
-        if not (item := found.get(wanted[0], {})).get("definition"):
+        record_key, breaker_key = IntegrationStore(self.table).key(*ids), _breaker_key(*ids)
+        found = self.table.get_many((record_key, breaker_key)) if is_name(integration_id) else {}
+        item = found.get(record_key, {})
+        if not item.get("definition"):
             return None, Breaker()
         record = IntegrationRecord.model_validate(item)
-        return record, Breaker.model_validate(found.get(wanted[1], {})).under(record.revision)
+        return record, Breaker.model_validate(found.get(breaker_key, {})).under(record.revision)
 
     def breaker(self, record: IntegrationRecord) -> Breaker:
         stored = self.table.get(_breaker_key(record.customer_id, record.id), Breaker)
@@ -120,7 +142,7 @@ class GateStore:
         return breaker.but(revision=self.table.write(put))
 
     def pace(self, customer_id: str, integration_id: str, spacing: int) -> Pace:
-        """Each rate has its own, so that a new one starts with no backlog."""
+        """Read an integration's pace. Each rate has its own, so a new rate has no backlog."""
         key = Key(_breaker_key(customer_id, integration_id).pk, join("pace", str(spacing)))
         clocks = self.table.get_many([key]).get(key, {})
         return Pace(self.table, key, spacing, clocks.get("turns", 0), clocks.get("backlog", 0))
@@ -130,7 +152,7 @@ def _breaker_key(customer_id: str, integration_id: str) -> Key:
     return Key(join("gate", customer_id, integration_id), "breaker")
 
 
-def _count(moment: datetime) -> int:
+def _microseconds(moment: datetime) -> int:
     return (moment - _EPOCH) // _MICROSECOND
 
 

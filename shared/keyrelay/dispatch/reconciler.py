@@ -1,6 +1,6 @@
 """Bring an order in line with its fulfillments, whenever the stream says that either changed.
 
-It reads the present state and ignores what the record says, so a record may come twice or late.
+The reconciler reads the present state and not the stream record, which may come twice or late.
 Each write is a record too, which is what takes an order through its next step.
 """
 
@@ -28,15 +28,15 @@ from keyrelay.packages.reservations import Reservations
 from keyrelay.runtime.logs import logger
 from keyrelay.runtime.metrics import Metric, Metrics
 
-_LINES_A_TURN = 50
+_LINES_PER_RUN = 50
 
 
 class RefundRequired(Model):
     id: str
-    """The same however often the event is delivered."""
+    """The id is the same however often the event is delivered."""
     format: Literal[1] = 1
     stack: str
-    """Stacks can share a bus, and a test stack's refund must not be paid."""
+    """The stack's name. Stacks can share a bus, and a test stack's refund must not be paid."""
     customer_id: str
     order_id: str
     reason: str
@@ -65,11 +65,11 @@ class Reconciler:
                 self.reservations.release(line)
         refund_fault = None
         if not order.cancellation:
-            after = self._follow(order, lines)
+            after = self._update_status(order, lines)
         else:
             # Neither the refund event nor the revocations wait for the other.
             try:
-                after = order if order.refund_announced else self._announce(order)
+                after = order if order.refund_announced else self._announce_refund(order)
             except Unavailable as error:
                 after, refund_fault = order, error
             after = self._wind_up(after, lines)
@@ -79,13 +79,16 @@ class Reconciler:
             after = after.but(has_failed=True)
         after = self._notify(order, after, lines)
         if after != order:
-            with suppress(Stale):  # Whoever wrote first has caused another turn.
+            with suppress(Stale):  # Whoever wrote first has caused another run.
                 self.orders.save(after)
         if refund_fault:
             raise refund_fault
 
     def _notify(self, before: Order, order: Order, lines: Sequence[Line]) -> Order:
-        """Only what is stored is told, and a failure to tell it holds nothing else back."""
+        """Announce the events of the order as it is stored, which is `before`.
+
+        If that fails, a checkup is set to try again, and nothing else is held back.
+        """
         if not (events := unannounced(before, lines)):
             return order
         if self.announcer.order(before, events):
@@ -93,35 +96,41 @@ class Reconciler:
         checkup = min(next_checkup(before.due_at, now()), now() + CHECKUP)
         return order.but(due_at=min(order.due_at or checkup, checkup))
 
-    def _follow(self, order: Order, lines: Sequence[Line]) -> Order:
+    def _update_status(self, order: Order, lines: Sequence[Line]) -> Order:
+        """Update the order's status and deadline, or cancel it if the deadline has passed."""
         deadline = self._deadline(order, lines)
         if deadline and deadline <= now():
-            # A query is no snapshot, and this cannot be undone. A change brings another turn.
+            # A query is not a snapshot, and canceling cannot be undone, so read the lines again. If
+            # they have changed, the stream brings another run.
             unchanged = self.orders.lines(order) == lines
             return order.canceled("UNDELIVERED", now()) if unchanged else order
         return order.but(status=order.status_given(lines), due_at=deadline)
 
     def _deadline(self, order: Order, lines: Sequence[Line]) -> datetime | None:
-        """A line that has not arrived has as long as the first one that did."""
+        """Return when the order is canceled if still undelivered, or None if nothing is owed.
+
+        A line that has not arrived yet gets the same deadline as the first line that did.
+        """
         owed = undelivered(lines)
         if any(line.status is Status.CANCELED for line in owed):
             return now()  # Another order's cancel has stopped it, so it can never be delivered.
-        owed += paid(lines)[:1] if awaits_lines(lines) else []
-        patience = {
-            integration_id: self._patience(order.customer_id, integration_id)
+        if awaits_lines(lines):
+            owed.append(paid(lines)[0])
+        give_up_after = {
+            integration_id: self._give_up_after(order.customer_id, integration_id)
             for integration_id in {line.integration_id for line in owed}
         }
         return min(
-            (line.accepted_at + patience[line.integration_id] for line in owed), default=None
+            (line.accepted_at + give_up_after[line.integration_id] for line in owed), default=None
         )
 
-    def _patience(self, customer_id: str, integration_id: str) -> timedelta:
+    def _give_up_after(self, customer_id: str, integration_id: str) -> timedelta:
         record = self.integrations.get(customer_id, integration_id)
         policy = record.integration.retry if record else DEFAULT_RETRY
         # Stored times hold milliseconds, and a deadline must compare equal once it is stored.
         return timedelta(milliseconds=round(policy.give_up_after_seconds * 1000))
 
-    def _announce(self, order: Order) -> Order:
+    def _announce_refund(self, order: Order) -> Order:
         assert order.cancellation
         event = RefundRequired(
             id=f"refund-{order.id}",
@@ -141,12 +150,12 @@ class Reconciler:
         unfinished = [line for line in paid(lines) if not line.status.final]
         to_stop = [line for line in unfinished if line.status is not Status.IN_PROGRESS]
         to_revoke = order.to_revoke(lines)
-        for line in to_stop[:_LINES_A_TURN]:
+        for line in to_stop[:_LINES_PER_RUN]:
             self.fulfillments.change(
                 self.fulfillments.context(line.customer_id, line.id, licence_key(line.license_id)),
                 lambda context, now: context.unless_stopped(context.job, now),
             )
-        for line in to_revoke[:_LINES_A_TURN]:
+        for line in to_revoke[:_LINES_PER_RUN]:
             self.fulfillments.accept(
                 self.fulfillments.find(line.customer_id, line.id).revocation(now())
             )

@@ -1,4 +1,4 @@
-"""Follow a package's stock on the stream: wake those who wait for keys, and say when it is low."""
+"""Follow a key package's stock: wake fulfillments that wait for keys, and alert when it is low."""
 
 import time
 from collections.abc import Sequence
@@ -30,7 +30,7 @@ _TRIES = 5
 
 class ThresholdReached(Model):
     id: str
-    """The same however often the event is delivered."""
+    """The id is the same however often the event is delivered."""
     format: Literal[1] = 1
     stack: str
     customer_id: str
@@ -53,21 +53,23 @@ class StockWatcher:
     metrics: Metrics
 
     def watch(self, ref: PackageRef, *, announce: bool) -> None:
-        """A stock's records come on many shards at once, and the package's own on only one.
+        """Wake the package's waiters, record a low stock and, with `announce`, send its alerts.
 
-        Announcing on those alone is what makes one event of one alert.
+        A stock's records come on many stream shards at once, and the package's own on only one.
+        Announcing only on the package's own records keeps an alert from being sent twice.
         """
         if not (package := self.packages.get(ref)):
             return
         stock = Stock.total(self.stock.count(ref))
         # Buyers come first, as an event that cannot be sent raises.
         has_waiters = self._wake(ref, stock.available)
-        left = tuple(
-            a for a in package.unannounced if not (announce and self._announce(package, a))
-        )
-        after = package.but(unannounced=left).observing(stock, now())
-        if (after := after.watched(now(), has_waiters=has_waiters)) != package:
-            with suppress(Stale):  # Whoever wrote first has caused another turn.
+        unannounced = package.unannounced
+        if announce:
+            unannounced = tuple(a for a in unannounced if not self._announce(package, a))
+        after = package.but(unannounced=unannounced).observing(stock, now())
+        after = after.watched(now(), has_waiters=has_waiters)
+        if after != package:
+            with suppress(Stale):  # Whoever wrote first has caused another run.
                 self.packages.save(after)
 
     def _announce(self, package: Package, alert: Alert) -> bool:
@@ -87,9 +89,9 @@ class StockWatcher:
         return self.announcer.threshold(package, alert)
 
     def _wake(self, ref: PackageRef, available: int) -> bool:
-        """Oldest first, and only as many as the stock can serve. Says whether any still wait.
+        """Wake as many waiters as the stock can serve, oldest first. Return whether any remain.
 
-        A waiter stays until its fulfillment ends, so the next turn does not offer its keys again.
+        A waiter stays until its fulfillment ends, so the next run does not offer its keys again.
         """
         stop_at, has_waiters = time.monotonic() + _WAKING_SECONDS, False
         for group in in_groups(self.packages.waiters(ref)):
@@ -107,7 +109,10 @@ class StockWatcher:
         return has_waiters
 
     def _lines(self, ref: PackageRef, waiters: Sequence[Waiter]) -> dict[str, Line]:
-        """A read is no snapshot, so a waiter can show before the line that was written with it."""
+        """Read the waiters' lines, retrying until none is older than its waiter.
+
+        A read is not a snapshot, so a waiter can show before the line that was written with it.
+        """
         for _ in backoff(tries=_TRIES):
             ids = [waiter.fulfillment_id for waiter in waiters]
             lines = self.intake.fulfillments.store.lines(ref.customer_id, ids)
@@ -116,7 +121,7 @@ class StockWatcher:
         raise Unavailable("a fulfillment is still older than its waiter")
 
     def _replay(self, line: Line) -> bool:
-        """Wake it if it sleeps. False when it turns out to need no keys any more."""
+        """Replay a line that has failed or awaits a retry. Return False if it has ended since."""
         is_asleep = line.status is Status.RETRYING and not (line.is_due(now()) or line.waiting)
         if is_asleep or line.status is Status.FAILED:
             try:

@@ -1,4 +1,4 @@
-"""Follow the table's stream, read as the orders and packages that something happened to."""
+"""Follow the table's stream, and look at each order and key package that has changed."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -17,13 +17,13 @@ from keyrelay.runtime import batches
 
 @dataclass(frozen=True)
 class Changes:
-    """Each with the sequence number of its first record in the batch."""
+    """The orders and stocks that changed, each with the sequence number of its first record."""
 
     orders: dict[tuple[str, str], str] = field(default_factory=dict)
-    """By customer and order key."""
+    """The keys are pairs of a customer's id and an order key."""
     stocks: dict[PackageRef, str] = field(default_factory=dict)
     packages: set[PackageRef] = field(default_factory=set)
-    """Those of the stocks whose package's own item changed."""
+    """The packages among `stocks` whose own item changed, and not just their keys or waiters."""
 
 
 def read_changes(event: Mapping[str, Any]) -> Changes:
@@ -34,7 +34,8 @@ def read_changes(event: Mapping[str, Any]) -> Changes:
             case [table_keys.ORDER, customer_id, order_key]:
                 changes.orders.setdefault((customer_id, order_key), number)
             case [draws.STOCK, customer_id, package_id, *_]:
-                changes.stocks.setdefault(ref := PackageRef(customer_id, package_id), number)
+                ref = PackageRef(customer_id, package_id)
+                changes.stocks.setdefault(ref, number)
                 if key["sk"]["S"] == PACKAGE:
                     changes.packages.add(ref)
     return changes

@@ -30,12 +30,15 @@ class Sweeper:
     notification_queue: Queue
 
     def sweep(self, deadline: float) -> int:
-        """Return how many were woken. What is left near the deadline is first on the next run."""
+        """Wake the overdue items, and return how many.
+
+        What is left near the deadline comes first on the next run.
+        """
         stop_at = deadline - _SECONDS_TO_FINISH
         orders = partial(self._sweep, self.retry_queue, _fulfillment_wake, stop_at)
         ages = [age for shard in batches.each(orders, ORDER_SHARDS) for age in shard]
         self.metrics.emit({Metric.SWEPT: len(ages), Metric.OVERDUE_AGE: max(ages, default=0)})
-        # These come second, and have shards of their own, so no backlog of them delays a licence.
+        # Notifications come second, in shards of their own, so their backlog delays no licence.
         notifications = partial(self._sweep, self.notification_queue, _notification_wake, stop_at)
         woken = len(ages) + sum(map(len, batches.each(notifications, NOTIFICATION_SHARDS)))
         if woken:
@@ -45,28 +48,28 @@ class Sweeper:
     def _sweep(
         self, queue: Queue, wake: Callable[[Overdue], Model], stop_at: float, shard: int
     ) -> list[float]:
-        """The seconds by which each piece of work that was woken is overdue."""
+        """Wake one shard's overdue items, and return how many seconds overdue each was."""
         overdue, ages = self.index.overdue(shard, now()), []
         while time.monotonic() < stop_at and (batch := list(islice(overdue, MAX_BATCH))):
-            queued = [work for work in batch if not _wakes_by_stream(work)]
+            queued = [item for item in batch if not _wakes_by_stream(item)]
             sent = [queued[position] for position in queue.send_batch(list(map(wake, queued)))]
             # Postponing keeps a backlog from being multiplied. It comes after the sending, so a
-            # crash only repeats a wake. Orders and packages need none: the write is on the stream.
-            for work in (*sent, *(work for work in batch if _wakes_by_stream(work))):
-                self.index.postpone(work, now() + CHECKUP)
-                ages.append((now() - work.due_at).total_seconds())
+            # crash only repeats a wake. Orders and packages are woken by the write itself.
+            for item in (*sent, *(item for item in batch if _wakes_by_stream(item))):
+                self.index.postpone(item, now() + CHECKUP)
+                ages.append((now() - item.due_at).total_seconds())
         return ages
 
 
-def _wakes_by_stream(work: Overdue) -> bool:
-    return work.key.sk in (ORDER, PACKAGE)
+def _wakes_by_stream(item: Overdue) -> bool:
+    return item.key.sk in (ORDER, PACKAGE)
 
 
-def _fulfillment_wake(work: Overdue) -> Model:
-    return Wake(customer_id=work.customer_id, fulfillment_id=work.id)
+def _fulfillment_wake(item: Overdue) -> Model:
+    return Wake(customer_id=item.customer_id, fulfillment_id=item.id)
 
 
-def _notification_wake(work: Overdue) -> Model:
-    if work.key.sk.startswith(DELIVERY):
-        return DeliveryWake(customer_id=work.customer_id, delivery_id=work.id)
-    return GraceEnd(customer_id=work.customer_id, endpoint_id=work.id)
+def _notification_wake(item: Overdue) -> Model:
+    if item.key.sk.startswith(DELIVERY):
+        return DeliveryWake(customer_id=item.customer_id, delivery_id=item.id)
+    return GraceEnd(customer_id=item.customer_id, endpoint_id=item.id)

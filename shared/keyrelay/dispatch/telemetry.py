@@ -1,4 +1,7 @@
-"""One wide log line an attempt, and its metrics. A partner's text and the bodies stay out."""
+"""Log one wide line for each attempt, and emit its metrics.
+
+Bodies and a partner's text stay out.
+"""
 
 from dataclasses import dataclass
 
@@ -15,7 +18,7 @@ class Telemetry:
     metrics: Metrics
 
     def attempt(self, line: Line, attempt: Attempt) -> None:
-        cause = attempt.error and attempt.error.cause
+        cause = attempt.error.cause if attempt.error else None
         fields = {
             **_ids(line),
             "operation": line.operation,
@@ -23,7 +26,8 @@ class Telemetry:
             **attempt.for_the_log(),
             "retry_at": line.due_at if line.status is Status.RETRYING else None,
         }
-        (logger.warning if cause else logger.info)("attempt", extra=fields)
+        log = logger.warning if cause else logger.info
+        log("attempt", extra=fields)
         values = {Metric.FAILED_ATTEMPTS if cause else Metric.DELIVERIES: 1}
         if attempt.url:
             values[Metric.CALL_DURATION] = attempt.duration_ms
@@ -32,14 +36,14 @@ class Telemetry:
         self.metrics.emit(values)
 
     def ignored_fields(self, line: Line, warnings: list[Problem]) -> None:
-        """A queue gives its sender no reply, so the log is where a slip is told."""
+        """Log a message's ignored fields, because a queue gives its sender no reply."""
         if warnings:
             logger.warning(
                 "fields ignored", extra=_ids(line) | {"warnings": list(map(str, warnings))}
             )
 
     def held(self, line: Line) -> None:
-        fields = {"held_by": line.hold and line.hold.by, "retry_at": line.due_at}
+        fields = {"held_by": line.hold.by if line.hold else None, "retry_at": line.due_at}
         logger.info("held back", extra=_ids(line) | fields)
         self.metrics.emit({Metric.HELD_BACK: 1})
 
@@ -48,7 +52,7 @@ class Telemetry:
         self.metrics.emit({Metric.BREAKERS_OPENED: 1})
 
     def own_faults(self, count: int) -> None:
-        """Lambda does not count a record that is reported as failed among a function's errors."""
+        """Count the records reported as failed, which Lambda leaves out of a function's errors."""
         if count:
             self.metrics.emit({Metric.OWN_FAULTS: count})
 
