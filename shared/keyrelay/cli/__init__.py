@@ -7,7 +7,7 @@ from keyrelay.basics.errors import Conflict, InvalidInput, NotFound, Unavailable
 
 
 def main() -> None:
-    """Exits 0 on success, 1 on invalid input and 2 on wrong usage."""
+    """Run the command. Exit with 0 on success, 1 on invalid input and 2 on wrong usage."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

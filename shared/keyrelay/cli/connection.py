@@ -30,7 +30,10 @@ def _option(text: str, **more: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Connection:
-    """No option takes the token itself, because a command line is visible to other users."""
+    """The connection options.
+
+    None of them takes the token itself, because a command line is visible to other users.
+    """
 
     api_url: Annotated[str | None, _option("The stack's ApiUrl; or set KEYRELAY_API_URL.")] = None
     stack_name: Annotated[
@@ -47,11 +50,11 @@ class Connection:
 
     @cached_property
     def api(self) -> Remote:
-        customer = self.customer and check_name(self.customer, path="--customer")
+        customer = check_name(self.customer, path="--customer") if self.customer else None
         return Remote(self.url(), self._token(), customer)
 
     def url(self) -> str:
-        """A flag wins over the environment, whichever of the two each names."""
+        """Return the API's URL. Either flag wins over both environment variables."""
         url, stack_name = self.api_url, self.stack_name
         if not (url or stack_name):
             url, stack_name = os.getenv("KEYRELAY_API_URL"), os.getenv("KEYRELAY_STACK_NAME")

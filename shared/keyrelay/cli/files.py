@@ -23,7 +23,7 @@ class Document:
     text: str
 
     def parse(self) -> Any:
-        """JSON or YAML, by the file's name or else by its first character."""
+        """Parse the file as JSON or YAML, going by its name or else by its first character."""
         if not self.text.strip():
             raise Unreadable("the file is empty")
         suffix = self.path.suffix.lower()
@@ -42,14 +42,15 @@ def read_document(path: Path) -> Document:
 
 
 def read_secret(path: Path) -> str:
-    """Without the white space that editors and `echo` put around it."""
-    if len(lines := _read_text(path).strip().splitlines()) != 1:
+    """Read a secret, without the white space that editors and `echo` put around it."""
+    lines = _read_text(path).strip().splitlines()
+    if len(lines) != 1:
         raise InvalidInput("must hold the secret alone, on one line")
     return lines[0]
 
 
 def read_bytes(path: Path, *, most: int) -> bytes:
-    """One byte more than `most` at the most. The name "-" is standard input."""
+    """Read up to `most` + 1 bytes, so that a file over the limit shows. "-" is standard input."""
     try:
         with sys.stdin.buffer if str(path) == "-" else path.open("rb") as file:
             return file.read(most + 1)
@@ -58,7 +59,7 @@ def read_bytes(path: Path, *, most: int) -> bytes:
 
 
 def open_binary(path: Path) -> BinaryIO:
-    """For a file that is read more than once. The name "-" is standard input."""
+    """Open a file so that it can be read more than once. The name "-" is standard input."""
     try:
         stream = sys.stdin.buffer if str(path) == "-" else path.open("rb")
         return stream if stream.seekable() else io.BytesIO(stream.read())
@@ -85,6 +86,7 @@ def about(path: Path) -> Iterator[None]:
 
 
 def _read_text(path: Path) -> str:
-    if len(data := read_bytes(path, most=MAX_FILE_BYTES)) > MAX_FILE_BYTES:
+    data = read_bytes(path, most=MAX_FILE_BYTES)
+    if len(data) > MAX_FILE_BYTES:
         raise TooLarge(f"the file is over the limit of {MAX_FILE_BYTES:,} bytes")
     return decode(data)

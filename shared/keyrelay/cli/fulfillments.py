@@ -53,13 +53,14 @@ def submit(
             if not integration:
                 raise InvalidInput("is an operationRequest alone, so it needs --integration")
             message = {"operationRequest": message}
-    message |= {_INTEGRATION: integration} if integration else {}
+    if integration:
+        message[_INTEGRATION] = integration
     line = connection.api.call("POST", "/fulfillments", message)
     for warning in line.get("warnings", ()):
         note(f"warning: {file}: {Problem(**warning)}")
     if line["status"] not in ("PENDING", "CANCELED"):
         note("This line was submitted before. A repeat changes nothing, whatever else it says.")
-    _follow(connection.api, line, seconds=timeout if wait else None, as_json=as_json)
+    _print_fulfillment(connection.api, line, seconds=timeout if wait else None, as_json=as_json)
 
 
 @connected
@@ -67,10 +68,11 @@ def failures(connection: Connection, as_json: AsJson = False) -> None:
     """List what has failed or is being retried, by integration and cause."""
     found = connection.api.call("GET", "/failures")
     if as_json:
-        return print_json(found)
+        print_json(found)
+        return
     if found["isPartial"]:
         note("More is failing than is counted here. A replay reaches all of it.")
-    return print_table(found["items"], _FAILURE_COLUMNS, none="Nothing is failing.")
+    print_table(found["items"], _FAILURE_COLUMNS, none="Nothing is failing.")
 
 
 @connected
@@ -108,17 +110,22 @@ def replay(
     api = connection.api
     if fulfillment_id:
         line = api.call("POST", route("fulfillments", fulfillment_id, "replay"), {_INTEGRATION: to})
-        return _follow(api, line, seconds=timeout if wait else None, as_json=as_json)
+        _print_fulfillment(api, line, seconds=timeout if wait else None, as_json=as_json)
+        return
     selection = {
         _INTEGRATION: integration,
         "errorCode": error_code,
         "status": "RETRYING" if retrying else "FAILED",
     }
     counts = _replay_order(api, order) if order else _replay_all(api, selection)
-    if not (total := sum(progress(counts, "Replaying"))):
+    total = sum(progress(counts, "Replaying"))
+    if not total:
         hint = "" if order or retrying else " Lines between attempts need --retrying."
         note(f"Nothing matched; `keyrelay failures` lists what is failing.{hint}")
-    return print_json({"replayed": total}) if as_json else typer.echo(f"Replayed: {total:,}.")
+    if as_json:
+        print_json({"replayed": total})
+    else:
+        typer.echo(f"Replayed: {total:,}.")
 
 
 def _replay_order(api: Remote, order_id: str) -> Iterator[int]:
@@ -133,18 +140,26 @@ def _replay_all(api: Remote, selection: dict[str, str | None]) -> Iterator[int]:
     return (result["replayed"] for result in results)
 
 
-def _follow(api: Remote, line: Any, *, seconds: float | None, as_json: bool) -> None:
-    """Print the fulfillment: as it is, or once it has ended or those seconds have passed."""
+def _print_fulfillment(api: Remote, line: Any, *, seconds: float | None, as_json: bool) -> None:
+    """Print a fulfillment.
+
+    With `seconds`, first wait up to that long for it to end, and raise unless it has succeeded.
+    """
     if seconds is not None:
         *_, line = progress(_states(api, line, time.monotonic() + seconds), "Waiting")
-    print_json(line) if as_json else print_table([line], LINE_COLUMNS)
+    if as_json:
+        print_json(line)
+    else:
+        print_table([line], LINE_COLUMNS)
     if seconds is not None and line["status"] != "SUCCEEDED":
         goes_on = "" if line["status"] in _ENDED else f" after {seconds:g} s, and goes on by itself"
         raise InvalidInput(f"the fulfillment is {line['status']}{goes_on}")
 
 
 def _states(api: Remote, line: Any, stop_at: float) -> Iterator[Any]:
+    """Yield the fulfillment as it is polled, until it ends or the time is up."""
     yield line
     while line["status"] not in _ENDED and time.monotonic() < stop_at:
         time.sleep(0.5)
-        yield (line := api.call("GET", route("fulfillments", line["id"])))
+        line = api.call("GET", route("fulfillments", line["id"]))
+        yield line

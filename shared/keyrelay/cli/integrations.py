@@ -17,11 +17,11 @@ from keyrelay.cli.variables import with_variables
 app = typer.Typer(no_args_is_help=True, help="Save, list and delete a stack's integrations.")
 
 _COLUMNS = {
-    "ID": lambda one: one["id"],
-    "SERVED BY": lambda one: one.get("baseUrl") or f"key package {one['keyPackageId']}",
-    "AUTH": lambda one: one.get("auth", {}).get("type"),
-    "WARNINGS": lambda one: len(one["warnings"]) or None,
-    "BREAKER OPEN SINCE": lambda one: one.get("breakerOpenSince"),
+    "ID": lambda item: item["id"],
+    "SERVED BY": lambda item: item.get("baseUrl") or f"key package {item['keyPackageId']}",
+    "AUTH": lambda item: item.get("auth", {}).get("type"),
+    "WARNINGS": lambda item: len(item["warnings"]) or None,
+    "BREAKER OPEN SINCE": lambda item: item.get("breakerOpenSince"),
 }
 
 
@@ -40,7 +40,8 @@ def apply(
     ${NAME} in its address or its credentials is read from the environment.
     """
     with files.about(file):
-        document = (source := files.read_document(file)).parse_object()
+        source = files.read_document(file)
+        document = source.parse_object()
         if not (name := integration_id or exactjson.as_text(document.get("id"))):
             raise InvalidInput("has no id; add one, or give --id")
     api, positions = connection.api, Positions(source.text)
@@ -51,7 +52,10 @@ def apply(
         raise InvalidInput(*placed) from None
     for warning in saved["warnings"]:
         note(f"warning: {positions.describe(file, Problem(**warning))}")
-    return print_json(saved) if as_json else note(f"Saved the integration {name}.")
+    if as_json:
+        print_json(saved)
+    else:
+        note(f"Saved the integration {name}.")
 
 
 @app.command("list")
@@ -82,7 +86,9 @@ def delete(
     yes: Yes = False,
 ) -> None:
     """Delete an integration, with its credentials and its signing key."""
-    connection.api.call("GET", path := route("integrations", integration_id))
+    api = connection.api
+    path = route("integrations", integration_id)
+    api.call("GET", path)
     confirm(f"Delete {integration_id}? Its orders fail from then on.", yes=yes)
-    connection.api.call("DELETE", path)
+    api.call("DELETE", path)
     note(f"Deleted the integration {integration_id}.")

@@ -27,6 +27,7 @@ _COLUMNS = {
     key.upper(): methodcaller("get", key)
     for key in ("id", "name", "available", "threshold", "issued", "revoked")
 }
+_HASH_BUCKETS = 256
 _PART_KEYS = 1000
 _PART_CHARACTERS = 200_000
 _MAX_UNPACKED_BYTES = 512 * 1024 * 1024
@@ -47,7 +48,10 @@ def create(
     path = route("key-packages", package)
     changes = without_blanks({"name": name, "threshold": threshold})
     saved = connection.api.call("PUT", path, (connection.api.find(path) or {}) | changes)
-    return print_json(saved) if as_json else print_table([saved], _COLUMNS)
+    if as_json:
+        print_json(saved)
+    else:
+        print_table([saved], _COLUMNS)
 
 
 @app.command("list")
@@ -126,8 +130,9 @@ def import_keys(
         result["filteredRowCount"] = keys.filtered_count
         summary += f" Rows left out by the filter: {keys.filtered_count:,}."
     if as_json:
-        return print_json(result)
-    return typer.echo(summary)
+        print_json(result)
+    else:
+        typer.echo(summary)
 
 
 @app.command()
@@ -139,18 +144,20 @@ def export(
     """Print a package's issued keys as CSV that is safe to open in a spreadsheet."""
     remote = connection.api
     total = remote.call("GET", route("key-packages", package))["issued"]
-    deliveries = progress(
-        remote.every_item(route("key-packages", package, "keys")), "Exporting", total
-    )
+    keys = progress(remote.every_item(route("key-packages", package, "keys")), "Exporting", total)
     with open(sys.stdout.fileno(), "w", encoding="utf-8", newline="", closefd=False) as output:
-        write_csv(deliveries, output)
+        write_csv(keys, output)
 
 
 def _count(keys: Iterable[str]) -> tuple[int, int]:
-    """In all, and distinct. Hashes in buckets stand in for the keys, at eight bytes each."""
-    buckets = [array("q") for _ in range(256)]
+    """Return how many keys there are, and how many are distinct.
+
+    To save memory, only each key's eight-byte hash is kept, and the hashes are compared one bucket
+    at a time.
+    """
+    buckets = [array("q") for _ in range(_HASH_BUCKETS)]
     for key in keys:
-        buckets[hash(key) % 256].append(hash(key))
+        buckets[hash(key) % _HASH_BUCKETS].append(hash(key))
     return sum(map(len, buckets)), sum(len(set(bucket)) for bucket in buckets)
 
 

@@ -81,12 +81,13 @@ def render(
     if "canonicalInput" in call and not secret:
         note("This call is signed; give --secret-file to see its signature.")
     if as_json:
-        return print_json(call)
+        print_json(call)
+        return
     headers = (f"{name}: {value}" for name, value in call["headers"].items())
     lines = [f"{call['method']} {call['url']}", *headers, "", call["body"].removesuffix("\n")]
     if "canonicalInput" in call:
         lines += ["", f"Canonical input: {call['canonicalInput']}"]
-    return typer.echo(visible("\n".join(lines)))
+    typer.echo(visible("\n".join(lines)))
 
 
 def extract(
@@ -106,7 +107,8 @@ def extract(
     with files.about(integration):
         result = preview_reply(definition, operation, reply)
     if as_json:
-        return print_json(result)
+        print_json(result)
+        return
     error = result.get("error")
     lines = [f"Failure: {error['code']}: {error['message']}" if error else "Success"]
     lines += (f"  {name}: {exactjson.dumps(v)}" for name, v in result["extracted"].items())
@@ -114,7 +116,7 @@ def extract(
         f"  {name}: no match; make it required if a reply must have it"
         for name in result.get("unmatched", ())
     )
-    return typer.echo(visible("\n".join(lines)))
+    typer.echo(visible("\n".join(lines)))
 
 
 def to_json(file: IntegrationArgument) -> None:
@@ -136,7 +138,10 @@ def _integration(path: Path) -> Integration:
 
 
 def _as_json(problem: Problem, positions: Positions) -> dict[str, Any]:
-    """`line` and `column` count within a template where there is one, and else in the file."""
+    """Return a problem as JSON, with its position.
+
+    `line` and `column` count within a template where there is one, and otherwise within the file.
+    """
     if not (position := positions.of(problem)):
         return problem.as_json()
     line, column = position

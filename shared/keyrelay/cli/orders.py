@@ -30,15 +30,18 @@ OrderId = Annotated[str, typer.Argument(metavar="ORDER")]
 
 
 def outcome(line: Any) -> str:
-    """What was delivered, or else why not."""
+    """Return what a line delivered, or else why it has not."""
     if line["status"] == "SUCCEEDED":
         values = line["extracted"].get("activationCode") or line["extracted"].get("activationLink")
         return shorten(" ".join(as_list(values)), 200)
     error = line.get("error")
     parts = [f"{error['code']}: {shorten(error['message'], 200)}"] if error else []
-    parts += ["waiting for another operation on its licence"] * line.get("waiting", False)
-    parts += ["held by the rate limit"] * (line.get("heldBy") == "RATE_LIMIT")
-    parts += [f"next at {line['nextAttemptAt']}"] if "nextAttemptAt" in line else []
+    if line.get("waiting"):
+        parts.append("waiting for another operation on its licence")
+    if line.get("heldBy") == "RATE_LIMIT":
+        parts.append("held by the rate limit")
+    if "nextAttemptAt" in line:
+        parts.append(f"next at {line['nextAttemptAt']}")
     return "; ".join(parts)
 
 
@@ -114,16 +117,21 @@ def erase(
         name: sum(result[name] for result in results) for name in ("fulfillments", "deliveries")
     }
     if as_json:
-        return print_json(totals)
-    said = "Fulfillments erased: {fulfillments:,}. Notifications deleted: {deliveries:,}."
-    return note(said.format(**totals))
+        print_json(totals)
+        return
+    summary = "Fulfillments erased: {fulfillments:,}. Notifications deleted: {deliveries:,}."
+    note(summary.format(**totals))
 
 
 def _print(order: Any, *, as_json: bool) -> None:
     if as_json:
-        return print_json(order)
+        print_json(order)
+        return
     received, expected = order["lineItemsReceived"], order["lineItemCount"]
-    remarks = ["a refund is required"] * order["refundRequired"]
-    remarks += [f"{received} of {expected} lines have arrived"] * (received < expected)
+    remarks = []
+    if order["refundRequired"]:
+        remarks.append("a refund is required")
+    if received < expected:
+        remarks.append(f"{received} of {expected} lines have arrived")
     typer.echo(visible("; ".join([f"{order['orderId']} is {order['status']}", *remarks])) + "\n")
-    return print_table(order["fulfillments"], LINE_COLUMNS)
+    print_table(order["fulfillments"], LINE_COLUMNS)

@@ -37,28 +37,36 @@ def print_table(
     as_json: bool = False,
     none: str = "",
 ) -> None:
-    """`columns` maps each title to what makes its cell, and `none` is said when there is no row."""
+    """Print items as a table, or as JSON.
+
+    `columns` maps each title to the function that makes its cell. `none` is the message for when
+    there are no rows.
+    """
     rows = list(items)
     if as_json:
-        return print_json({"items": rows})
+        print_json({"items": rows})
+        return
     if not rows:
-        return note(none)
+        note(none)
+        return
     table = Table(box=None, pad_edge=False, header_style="bold")
     for title in columns:
         table.add_column(title, overflow="fold")
     for row in rows:
-        cells = ("" if (value := cell(row)) is None else str(value) for cell in columns.values())
+        values = (cell(row) for cell in columns.values())
+        cells = ("" if value is None else str(value) for value in values)
         table.add_row(*(Text(visible(text), style=_COLOURS.get(text, "")) for text in cells))
     # In a pipe, a row stays on one line.
-    return Console(width=None if sys.stdout.isatty() else 10_000).print(table)
+    Console(width=None if sys.stdout.isatty() else 10_000).print(table)
 
 
 def visible(text: str) -> str:
-    """A partner's or a buyer's text must not be able to steer the terminal."""
+    """Escape control characters, so that a partner's or buyer's text cannot steer the terminal."""
     return re.sub("[\0-\b\v-\x1f\x7f-\x9f]", lambda match: f"\\u{ord(match[0]):04x}", text)
 
 
 def note(message: str) -> None:
+    """Print a message for the user on standard error."""
     typer.echo(visible(message), err=True)
 
 

@@ -19,7 +19,11 @@ class Positions:
             self._root = None
 
     def of(self, problem: Problem) -> tuple[int, int] | None:
-        """The key that the path ends at, or the very character in a multi-line template."""
+        """Return a problem's line and column in the file, or None if they are unknown.
+
+        They point at the key that its path ends at, or at the very character in a multi-line
+        template.
+        """
         if not problem.path:
             return (problem.line, problem.column) if problem.line and problem.column else None
         if not (node := self._root):
@@ -36,18 +40,21 @@ class Positions:
         return key.start_mark.line + 1, key.start_mark.column + 1
 
     def describe(self, file: Path, problem: Problem, kind: str = "") -> str:
-        """As a compiler would, so that an editor can jump to it."""
-        place = ":".join(map(str, (file, *(self.of(problem) or ()))))
-        return ": ".join(
-            filter(None, (place, kind, str(problem) if problem.path else problem.message))
-        )
+        """Format a problem as a compiler would, so that an editor can jump to it."""
+        position = self.of(problem) or ()
+        place = ":".join(map(str, (file, *position)))
+        text = str(problem) if problem.path else problem.message
+        return ": ".join(part for part in (place, kind, text) if part)
 
 
 def _step(node: yaml.Node, path: str) -> tuple[yaml.Node, yaml.Node, str] | None:
+    """Follow a path's first segment. Return its key, its value and the rest of the path."""
     if isinstance(node, yaml.SequenceNode) and (index := re.match(r"\[(\d+)\]\.?", path)):
         items = node.value[int(index[1]) :]
         return (items[0], items[0], path[index.end() :]) if items else None
-    for key, member in node.value if isinstance(node, yaml.MappingNode) else ():
+    if not isinstance(node, yaml.MappingNode):
+        return None
+    for key, member in node.value:
         if match := re.match(re.escape(str(key.value)) + r"(\.|(?=\[)|$)", path):
             return key, member, path[match.end() :]
     return None

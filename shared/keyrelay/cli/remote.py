@@ -24,7 +24,7 @@ _RETRY = Retry(
 
 
 def route(*parts: str) -> str:
-    """The path of these segments, whatever characters they hold."""
+    """Join segments into a URL path, escaping whatever characters they hold."""
     if any(part in ("", ".", "..") for part in parts):
         raise InvalidInput("an id cannot be empty, or one or two dots")
     return "".join(f"/{quote(part, safe='', errors='replace')}" for part in parts)
@@ -34,7 +34,7 @@ class Remote:
     def __init__(self, url: str, token: str, customer: str | None) -> None:
         self._url, self._session = url.rstrip("/"), requests.Session()
         self._session.mount(self._url, HTTPAdapter(max_retries=_RETRY))
-        # As `auth`, so that a .netrc cannot replace it.
+        # The token is set through `auth`, so that a .netrc cannot replace it.
         self._session.auth = lambda request: _with_token(request, token)
         self._session.headers["Content-Type"] = "application/json"
         if customer:
@@ -56,7 +56,7 @@ class Remote:
             raise Unavailable(f"no answer from keyrelay at {self._url}: {why}") from None
 
     def find(self, path: str, **query: Any) -> Any:
-        """None when there is no such thing."""
+        """GET a path, and return None if there is no such thing."""
         try:
             return self.call("GET", path, **query)
         except NotFound:
@@ -69,23 +69,27 @@ class Remote:
 
 
 def pages(ask: Callable[[str | None], Any]) -> Iterator[Any]:
-    """Each reply, asked for with the `nextCursor` of the one before."""
-    yield (reply := ask(None))
+    """Yield each page of a reply, asking for it with the `nextCursor` of the page before."""
+    reply = ask(None)
+    yield reply
     while cursor := reply["nextCursor"]:
-        yield (reply := ask(cursor))
+        reply = ask(cursor)
+        yield reply
 
 
 def _refusal(status: int, document: Any) -> Exception:
     message = document["message"]
-    if status >= 429 or status == 404:
-        return (NotFound if status == 404 else Unavailable)(message)
+    if status == 404:
+        return NotFound(message)
+    if status >= 429:
+        return Unavailable(message)
     problems = [
         Problem(e["message"], e["path"], e.get("line"), e.get("column"))
         for e in document.get("errors", ())
     ]
     if [problem.path for problem in problems] == ["X-Customer-Id"]:
         return InvalidInput("an operator's token needs --customer or KEYRELAY_CUSTOMER")
-    return InvalidInput(*problems or [message])
+    return InvalidInput(*problems) if problems else InvalidInput(message)
 
 
 def _with_token(request: requests.PreparedRequest, token: str) -> requests.PreparedRequest:

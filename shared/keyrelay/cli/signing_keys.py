@@ -21,11 +21,14 @@ def create(
     connection: Connection, integration: Which = None, yes: Yes = False, as_json: AsJson = False
 ) -> None:
     """Create a key, or rotate it, and print its secret. It cannot be shown again."""
-    which = _which(connection, integration)
-    if connection.api.find("/signing-keys", **which):
+    query = _integration_query(connection, integration)
+    if connection.api.find("/signing-keys", **query):
         confirm("Replace the key? The partner refuses calls until it has the new secret.", yes=yes)
-    key = connection.api.call("POST", "/signing-keys", **which)
-    print_json(key) if as_json else typer.echo(key["secret"])
+    key = connection.api.call("POST", "/signing-keys", **query)
+    if as_json:
+        print_json(key)
+    else:
+        typer.echo(key["secret"])
     note(f"Created the key {key['id']}. Give the partner the secret: it cannot be shown again.")
 
 
@@ -33,31 +36,36 @@ def create(
 @connected
 def show(connection: Connection, integration: Which = None, as_json: AsJson = False) -> None:
     """Print the key's id, and when it was created."""
-    key = connection.api.call("GET", "/signing-keys", **_which(connection, integration))
+    key = connection.api.call("GET", "/signing-keys", **_integration_query(connection, integration))
     columns = {
         "ID": lambda k: k["id"],
         "ALGORITHM": lambda k: k["algorithm"],
         "CREATED": lambda k: k["createdAt"],
     }
-    return print_json(key) if as_json else print_table([key], columns)
+    if as_json:
+        print_json(key)
+    else:
+        print_table([key], columns)
 
 
 @app.command()
 @connected
 def revoke(connection: Connection, integration: Which = None, yes: Yes = False) -> None:
     """Revoke the key, at once."""
-    connection.api.call("GET", "/signing-keys", **(which := _which(connection, integration)))
+    query = _integration_query(connection, integration)
+    connection.api.call("GET", "/signing-keys", **query)
     confirm("Revoke the key? Signed calls fail until there is a new one.", yes=yes)
-    connection.api.call("DELETE", "/signing-keys", **which)
+    connection.api.call("DELETE", "/signing-keys", **query)
     note("Revoked the signing key.")
 
 
-def _which(connection: Connection, integration: str | None) -> dict[str, str]:
+def _integration_query(connection: Connection, integration: str | None) -> dict[str, str]:
+    """Return the query that names the integration. With none given, there must be only one."""
     if not integration:
-        known = [one["id"] for one in connection.api.every_item("/integrations")]
+        known = [item["id"] for item in connection.api.every_item("/integrations")]
         if not known:
             raise InvalidInput("there is no integration yet")
-        if known[1:]:
+        if len(known) > 1:
             raise InvalidInput(f"give --integration, one of {', '.join(known)}")
         [integration] = known
     return {"licenseProviderDefinitionId": str(integration)}

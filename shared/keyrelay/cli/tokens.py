@@ -20,10 +20,15 @@ COLUMNS = {"ID": lambda token: token["id"], "CREATED": lambda token: token["crea
 @connected
 def create(connection: Connection, as_json: AsJson = False) -> None:
     """Create a token for --customer, and print it. The first one creates the customer."""
-    if not connection.api.call("GET", path := _tokens(connection))["items"]:
+    api = connection.api
+    path = _tokens_path(connection)
+    if not api.call("GET", path)["items"]:
         note(f"This is the only token of {connection.customer}, which is created if it is new.")
-    token = connection.api.call("POST", path)
-    print_json(token) if as_json else typer.echo(token["token"])
+    token = api.call("POST", path)
+    if as_json:
+        print_json(token)
+    else:
+        typer.echo(token["token"])
     note(f"Created the token {token['id']}. Store it now: it cannot be shown again.")
 
 
@@ -31,7 +36,7 @@ def create(connection: Connection, as_json: AsJson = False) -> None:
 @connected
 def list_tokens(connection: Connection, as_json: AsJson = False) -> None:
     """List the tokens of --customer."""
-    found = connection.api.every_item(_tokens(connection))
+    found = connection.api.every_item(_tokens_path(connection))
     print_table(found, COLUMNS, as_json=as_json, none="This customer has no token.")
 
 
@@ -44,11 +49,12 @@ def revoke(
     ],
 ) -> None:
     """Revoke a token of --customer, at once."""
-    connection.api.call("DELETE", _tokens(connection) + route(token_id))
+    connection.api.call("DELETE", _tokens_path(connection) + route(token_id))
     note(f"Revoked the token {token_id}.")
 
 
-def _tokens(connection: Connection) -> str:
+def _tokens_path(connection: Connection) -> str:
+    """Return the path of the customer's tokens, after checking that an operator is asking."""
     if not connection.customer:
         raise typer.BadParameter("is required", param_hint="--customer")
     if connection.api.call("GET", "/me")["role"] != "operator":

@@ -20,7 +20,10 @@ def with_variables(document: Any) -> Any:
 
 
 def with_variables_at_hand(document: Any) -> tuple[Any, list[Problem]]:
-    """For checking a file where its secrets are not set: those are left out, with a warning."""
+    """Fill in the variables, but leave out a secret that is not set, with a warning.
+
+    This lets a file be checked where its secrets are not available.
+    """
     filled, unset = _fill_all(document)
     secrets = ("password", "token", "value", "clientSecret", "privateKey")
     if needed := [problem for problem in unset if problem.path.split(".")[-1] not in secrets]:

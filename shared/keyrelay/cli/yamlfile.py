@@ -12,7 +12,7 @@ from keyrelay.basics.errors import Problem, TooLarge, Unreadable
 from keyrelay.basics.text import shorten, whole_characters
 
 MAX_CHARACTERS = 512 * 1024
-"""As written, and again with its aliases expanded."""
+"""The limit on a document's length, both as written and with its aliases expanded."""
 
 _STANDARD_TAG = re.compile(r"tag:yaml.org,2002:[a-z]+")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
@@ -24,7 +24,7 @@ def loads(text: str) -> Any:
 
 
 def compose(text: str) -> yaml.Node | None:
-    """The document's nodes, which know their places in the text."""
+    """Parse YAML into nodes, which know their places in the text."""
     if len(text) > MAX_CHARACTERS:
         raise _too_long()
     try:
@@ -79,10 +79,15 @@ def _merged(sources: Any, node: yaml.Node) -> Iterator[tuple[str, Any]]:
 
 
 def _plain(text: str) -> object:
-    """A number only when nothing is lost by it. A field that wants a number reads text too."""
+    """Return the value of an unquoted scalar.
+
+    It becomes a number only if the number is written back as the same text. A field that wants a
+    number accepts text too.
+    """
     if exactjson.NUMBER.fullmatch(text):
         with suppress(TooLarge):
-            if exactjson.number_text(number := exactjson.number(text)) == text:
+            number = exactjson.number(text)
+            if exactjson.number_text(number) == text:
                 return number
     return _WORDS.get(text.lower(), text)
 

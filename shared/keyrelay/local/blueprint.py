@@ -14,13 +14,13 @@ ACCOUNT = "123456789012"
 
 _BUNDLED = Path(__file__).parent / "bundled"
 ROOT = _BUNDLED if _BUNDLED.exists() else Path(__file__).parents[3]
-"""Holds `template.yaml` and `functions/`: inside an installed package, or the checkout."""
+"""The folder of `template.yaml` and `functions/`: in an installed package, or the checkout."""
 
 _NO_VALUE = object()
 
 
 class _Loader(yaml.SafeLoader):
-    """Reads CloudFormation's short forms, such as `!Ref Table`, as their long forms."""
+    """A loader that reads CloudFormation's short forms, such as `!Ref Table`, as long forms."""
 
 
 def _intrinsic(loader: _Loader, tag: str, node: yaml.Node) -> dict[str, Any]:
@@ -58,13 +58,13 @@ class Blueprint:
         }
 
     def resources(self, resource_type: str) -> Iterator[tuple[str, Any]]:
-        """The logical id and resolved properties of each resource of a type."""
+        """Yield the logical id and resolved properties of each resource of a type."""
         for name, resource in self.template["Resources"].items():
             if resource["Type"] == resource_type:
                 yield name, self.resolve(resource.get("Properties", {}))
 
     def functions(self) -> dict[str, Any]:
-        """Each function's properties, with the template's globals merged in."""
+        """Return each function's properties, with the template's globals merged in."""
         shared = self.resolve(self.template["Globals"]["Function"])
         return {
             name: shared | own | {"Variables": _variables(shared) | _variables(own)}
@@ -72,7 +72,7 @@ class Blueprint:
         }
 
     def events(self, event_type: str) -> Iterator[tuple[str, Any]]:
-        """The function and the properties of each event of a type."""
+        """Yield the function's name and the properties of each event of a type."""
         for name, function in self.functions().items():
             for event in function.get("Events", {}).values():
                 if event["Type"] == event_type:

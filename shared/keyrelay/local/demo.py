@@ -27,7 +27,10 @@ T = TypeVar("T")
 
 _CUSTOMER = "demo"
 _PATIENCE_SECONDS = 25
-"""Less than the sweeper's grace, so a retry that arrives in time came by the retry queue."""
+"""How long to wait for each step.
+
+This is less than the sweeper's grace, so a retry that arrives in time came by the retry queue.
+"""
 
 
 class DemoFailed(Exception):
@@ -41,7 +44,10 @@ def run_demo(
     *,
     then: Callable[[str], None] | None = None,
 ) -> None:
-    """`then` runs at the end, with the customer's token, while the sample servers are still up."""
+    """Run the demo, and raise `DemoFailed` if a check fails.
+
+    `then` runs at the end, with the customer's token, while the sample servers are still up.
+    """
     partner = partner or SamplePartner("shop", secrets.token_urlsafe())
     listener = SampleListener()
     with serve(partner) as partner_url, serve(listener) as listener_url, requests.Session() as http:
@@ -56,7 +62,8 @@ def run_demo(
         demo.notifications()
         console.print("\n[bold green]All of it checks out.[/]")
         if then:
-            # Nobody can hand it the secret of a key that is made in the console.
+            # The partner cannot learn the secret of a key made in the console, so it stops
+            # checking.
             partner.signing_secret = None
             then(token)
 
@@ -120,7 +127,9 @@ class _Demo:
             return {entry.order_id: entry.status for entry in self.partner.books.values()}
 
         self._wait("the revocation", lambda: books()["ORD-1002"] != "LIVE")
-        self._line("partner", ", ".join(f"{order} {status}" for order, status in books().items()))
+        self._print_line(
+            "partner", ", ".join(f"{order} {status}" for order, status in books().items())
+        )
         self._expect("the partner's books", books(), {"ORD-1001": "LIVE", "ORD-1002": "REVOKED"})
 
     def missing_key(self) -> None:
@@ -129,7 +138,9 @@ class _Demo:
         fulfillment = self._order("ORD-1003")
         letter = json.loads(self._wait("a dead letter", self._dead_letter))
         order_id = json.loads(letter["originalMessage"])["operationRequest"]["checkout"]["orderId"]
-        self._line("dead letter", f"{letter['reason']['code']}, with the message of {order_id}")
+        self._print_line(
+            "dead letter", f"{letter['reason']['code']}, with the message of {order_id}"
+        )
         self._expect("the status", fulfillment.status, Status.FAILED)
         self._expect("the reason", letter["reason"]["code"], "SIGNING_KEY_MISSING")
         self._expect(
@@ -138,7 +149,7 @@ class _Demo:
         self._expect_calls(fulfillment, [])
         self._wait("the queues to empty", lambda: not self._queued("QueueUrl", "RetryQueueUrl"))
         self._expect("the number of dead letters", self._queued("DeadLetterQueueUrl"), 1)
-        self._line("queues", "fulfillment 0, retry 0, dead-letter 1")
+        self._print_line("queues", "fulfillment 0, retry 0, dead-letter 1")
 
     def key_package(self) -> None:
         self._heading("5. With no licence server, two keys are drawn from an uploaded file")
@@ -151,14 +162,14 @@ class _Demo:
         drawn = fulfillment.extracted.get("activationCode", [])
         self._expect("the number of uploaded keys delivered", len(keys & set(drawn)), 2)
         package = self._api("GET", "/key-packages/spring")
-        self._line("package", f"{package['available']} available, {package['issued']} issued")
+        self._print_line("package", f"{package['available']} available, {package['issued']} issued")
         self._expect("the stock", (package["available"], package["issued"]), (1, 2))
 
     def notifications(self) -> None:
         self._heading("6. An endpoint was told of each completed order, by a signed webhook")
         self._wait("three webhooks", lambda: len(self.listener.heard) >= 3)
         heard = sorted(self.listener.heard.values())
-        self._line("endpoint", f"verified order.completed for {', '.join(heard)}")
+        self._print_line("endpoint", f"verified order.completed for {', '.join(heard)}")
         self._expect("the orders that it heard of", heard, ["ORD-1001", "ORD-1002", "ORD-1004"])
 
     def _order(
@@ -179,9 +190,12 @@ class _Demo:
         for attempt in self._store.attempts(fulfillment):
             call = f"HTTP {attempt.http_status}" if attempt.http_status else "no call"
             error = f", {attempt.error.code}" if attempt.error else ""
-            self._line(f"attempt {attempt.number}", f"{attempt.started_at:%H:%M:%S} {call}{error}")
+            self._print_line(
+                f"attempt {attempt.number}", f"{attempt.started_at:%H:%M:%S} {call}{error}"
+            )
         key = " and ".join(as_list(fulfillment.extracted.get("activationCode")))
-        self._line("table", f"{order_id} is {fulfillment.status}{f' with {key}' if key else ''}")
+        with_key = f" with {key}" if key else ""
+        self._print_line("table", f"{order_id} is {fulfillment.status}{with_key}")
         return fulfillment
 
     def _expect_delivery(self, fulfillment: Fulfillment, statuses: list[int]) -> None:
@@ -197,13 +211,14 @@ class _Demo:
         seen = [status for order, status in self.partner.calls if order == fulfillment.order_id]
         self._expect("the partner's answers", seen, statuses)
         verified = "; it verified the signature and issued that key" if 200 in seen else ""
-        self._line("partner", f"{len(seen)} call{'s' * (len(seen) != 1)}{verified}")
+        calls = "1 call" if len(seen) == 1 else f"{len(seen)} calls"
+        self._print_line("partner", calls + verified)
 
     def _api(self, method: str, path: str, body: Any = None, data: str | None = None) -> Any:
         response = self.http.request(
             method, self.stack.api_url + path, json=body, data=data, timeout=30
         )
-        self._line(method, f"{path} {response.status_code}")
+        self._print_line(method, f"{path} {response.status_code}")
         if not response.ok:
             raise DemoFailed(f"{method} {path} answered {response.text}")
         return response.json() if response.content else None
@@ -238,7 +253,7 @@ class _Demo:
     def _heading(self, text: str) -> None:
         self.console.print(f"\n[bold]{text}[/]")
 
-    def _line(self, label: str, text: str) -> None:
+    def _print_line(self, label: str, text: str) -> None:
         self.console.print(f"   [dim]{label:<12}[/]{escape(text)}")
 
 

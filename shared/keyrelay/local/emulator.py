@@ -27,7 +27,7 @@ NO_ACCOUNT = {
 
 
 def sign_out_of_aws() -> None:
-    """From here on, neither this process nor its children can reach a real account."""
+    """Replace the AWS settings, so that neither this process nor a child can reach an account."""
     for name in [name for name in os.environ if name.startswith("AWS_")]:
         del os.environ[name]
     os.environ.update(NO_ACCOUNT)
@@ -40,7 +40,10 @@ def moto_app() -> Callable[..., Iterable[bytes]]:
     lock = Lock()
 
     def one_at_a_time(environ: dict[str, Any], start_response: Any) -> Iterable[bytes]:
-        """moto's conditional writes are not atomic under threads. A receive may wait, though."""
+        """Serve one request at a time, as moto's conditional writes are not atomic.
+
+        A receive is exempt, because it may wait a long time for a message.
+        """
         may_wait = environ.get("HTTP_X_AMZ_TARGET", "").endswith(".ReceiveMessage")
         with nullcontext() if may_wait else lock:
             return list(moto(environ, start_response))

@@ -1,4 +1,4 @@
-"""API Gateway's part: route by the template, ask the authorizer, and call the function."""
+"""A stand-in for API Gateway: route by the template, ask the authorizer, and call the function."""
 
 import base64
 import json
@@ -16,7 +16,7 @@ _MAX_BODY_BYTES = 10 * 1024 * 1024
 
 
 class Gateway:
-    """A WSGI application."""
+    """A WSGI application that serves the template's API routes."""
 
     def __init__(self, blueprint: Blueprint, invoke: Invoke) -> None:
         self._invoke = invoke

@@ -1,4 +1,4 @@
-"""Lambda's part: a pool of processes a function, each with one invocation at a time."""
+"""A stand-in for Lambda: a pool of processes for each function, one invocation to a process."""
 
 import json
 import os
@@ -13,7 +13,7 @@ from typing import IO, Any
 from keyrelay.local.blueprint import ROOT
 
 Invoke = Callable[[str, Any], Any]
-"""Takes a function's logical id and an event, and returns the handler's result."""
+"""A call that takes a function's logical id and an event, and returns the handler's result."""
 
 MOST_PROCESSES = 4
 
@@ -26,9 +26,9 @@ class Lambdas:
     def __init__(self, functions: Mapping[str, Any], *, logs: IO[Any] | None) -> None:
         self._functions, self._logs = functions, logs
         self._workers: set[_Worker] = set()
-        self._starting, self._is_closed = Lock(), False
+        self._start_lock, self._is_closed = Lock(), False
         self._idle: dict[str, LifoQueue[_Worker]] = {name: LifoQueue() for name in functions}
-        self._places = {name: Semaphore(MOST_PROCESSES) for name in functions}
+        self._slots = {name: Semaphore(MOST_PROCESSES) for name in functions}
         for name in functions:
             self._idle[name].put(self._start(name))
 
@@ -37,7 +37,7 @@ class Lambdas:
             worker.wait_until_ready()
 
     def invoke(self, name: str, event: Any) -> Any:
-        with self._places[name]:
+        with self._slots[name]:
             try:
                 worker = self._idle[name].get_nowait()
             except Empty:
@@ -53,13 +53,13 @@ class Lambdas:
 
     def close(self) -> None:
         """Stop every worker. None starts afterwards, as it would outlive the stack."""
-        with self._starting:
+        with self._start_lock:
             self._is_closed = True
         for worker in tuple(self._workers):
             worker.stop()
 
     def _start(self, name: str) -> "_Worker":
-        with self._starting:
+        with self._start_lock:
             if self._is_closed:
                 raise FunctionError(f"{name} was not started, as the stack is stopping")
             worker = _Worker(name, self._functions[name], self._logs)

@@ -11,11 +11,11 @@ from werkzeug.wrappers import Request, Response
 
 @dataclass
 class SampleListener:
-    """A WSGI application."""
+    """A WSGI application that verifies each webhook's signature, and records the valid ones."""
 
     secret: str = ""
     heard: dict[str, str] = field(default_factory=dict)
-    """By each webhook's id, what it was about."""
+    """The `objectId` of each verified webhook, by the webhook's id."""
 
     def __call__(self, environ: Any, start_response: Any) -> Any:
         request = Request(environ)

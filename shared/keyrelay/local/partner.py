@@ -37,13 +37,13 @@ class SamplePartner:
     username: str
     password: str
     signing_secret: str | None = None
-    """Without one, it does not ask for a signature."""
+    """The secret to verify signatures with. Without one, the partner asks for no signature."""
     outages: int = 0
     """How many of the next calls get a 503."""
     calls: list[tuple[str, int]] = field(default_factory=list)
-    """The order and the status of each."""
+    """The order id and the reply's status of each call."""
     books: dict[str, BookEntry] = field(default_factory=dict)
-    """By the idempotency key of the call that issued each key."""
+    """The issued keys, by the idempotency key of the call that issued each."""
     _lock: Lock = field(default_factory=Lock)
 
     def __call__(self, environ: Any, start_response: Any) -> Any:

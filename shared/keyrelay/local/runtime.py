@@ -22,7 +22,7 @@ Handler = Callable[[Any, Any], Any]
 class Context:
     function_name: str
     deadline: float
-    """On the monotonic clock."""
+    """When the invocation times out, on the monotonic clock."""
     memory_limit_in_mb: int = 0
     invoked_function_arn: str = "local"
     aws_request_id: str = field(default_factory=lambda: str(uuid4()))
@@ -32,7 +32,7 @@ class Context:
 
 
 def load_handler(folder: Path, handler: str) -> Handler:
-    """A cold start: the module runs afresh, and reads its settings from the environment."""
+    """Load a handler as in a cold start: its module runs afresh and reads the environment."""
     module_name, _, attribute = handler.partition(".")
     spec = importlib.util.spec_from_file_location(module_name, folder / f"{module_name}.py")
     assert spec
@@ -44,7 +44,7 @@ def load_handler(folder: Path, handler: str) -> Handler:
 
 
 class _Log(io.TextIOBase):
-    """Standard output, less the heartbeats of a schedule that ticks every second here."""
+    """Standard output without repeated all-zero metrics, as the schedule ticks every second."""
 
     def __init__(self) -> None:
         self._was_idle = False
@@ -58,7 +58,10 @@ class _Log(io.TextIOBase):
 
 
 def main(name: str, folder: str, handler_name: str, timeout: str) -> None:
-    """One event a line in, one answer a line out. It ends with its input, so with its parent."""
+    """Read one event a line, and write one answer a line.
+
+    The process ends when its input closes, and so with its parent.
+    """
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "w", buffering=1)
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     sys.stdout = _Log()

@@ -23,7 +23,7 @@ class _Quiet(WSGIRequestHandler):
 
 @contextmanager
 def serve(app: Any, *, port: int = 0) -> Iterator[str]:
-    """Yields the URL. Port 0 picks a free one."""
+    """Serve an application in a thread, and yield its URL. Port 0 picks a free port."""
     try:
         listener = socket.create_server((HOST, port), backlog=256)
     except OSError as error:

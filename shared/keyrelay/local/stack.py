@@ -52,7 +52,10 @@ def local_blueprint(endpoint: str, parameters: Mapping[str, str], name: str = "l
 def local_stack(
     *, port: int = 0, parameters: Mapping[str, str] | None = None, logs: IO[Any] | None = None
 ) -> Iterator[LocalStack]:
-    """The functions' logs go to `logs`, a real file, or else to standard error."""
+    """Run the stack for the length of a `with` block.
+
+    The functions' logs go to `logs`, which must be a real file, or else to standard error.
+    """
     sign_out_of_aws()
     with ExitStack() as running:
         endpoint = running.enter_context(serve(moto_app()))
@@ -70,9 +73,9 @@ def local_stack(
         stopping = Event()
         running.callback(stopping.set)
         for trigger in triggers(blueprint, clients):
-            turn = Lock()
+            poll_lock = Lock()
             for _ in range(trigger.concurrency):
-                arguments = trigger, lambdas.invoke, turn, stopping
+                arguments = trigger, lambdas.invoke, poll_lock, stopping
                 Thread(target=_drive, args=arguments, daemon=True).start()
         yield LocalStack(
             api_url=api_url,
@@ -83,12 +86,15 @@ def local_stack(
         )
 
 
-def _drive(trigger: Trigger, invoke: Invoke, turn: Lock, stopping: Event) -> None:
-    """Threads take turns to poll, and deliver at the same time."""
+def _drive(trigger: Trigger, invoke: Invoke, poll_lock: Lock, stopping: Event) -> None:
+    """Poll a trigger and deliver its events until the stack stops.
+
+    A trigger's threads poll one at a time, and deliver in parallel.
+    """
     while not stopping.is_set():
         try:
             with aws_errors():
-                with turn:
+                with poll_lock:
                     while not (event := trigger.poll()) and not stopping.wait(_POLL_SECONDS):
                         pass
                 if not stopping.is_set():

@@ -37,7 +37,8 @@ def _transact(self: Any, transact_items: list[dict[str, Any]]) -> None:
         del table.stream_shard.items[records:]
         for pk, sk, item in before:
             table.items[pk].pop(sk, None)
-            table.items[pk].update({sk: item} if item else {})
+            if item:
+                table.items[pk][sk] = item
         raise
     finally:
         del table.__deepcopy__

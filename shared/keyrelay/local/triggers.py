@@ -17,7 +17,7 @@ class Trigger(Protocol):
     concurrency: int
 
     def poll(self) -> Any | None:
-        """The next event, if one is waiting."""
+        """Return the next event, or None if none is waiting."""
 
     def deliver(self, event: Any, invoke: Invoke) -> None: ...
 
@@ -67,7 +67,7 @@ class QueueTrigger:
 
 
 class StreamTrigger:
-    """The one shard of a table's stream. A failed record is retried, and then reported."""
+    """A reader of the stream's one shard. A failed record is retried, and then reported."""
 
     concurrency = 1
 
@@ -122,7 +122,10 @@ class StreamTrigger:
 
 
 def matches_filter(pattern: Any, value: Any) -> bool:
-    """The part of Lambda's filters that the template uses: lists of exact values."""
+    """Return whether a value passes a Lambda filter.
+
+    Only lists of exact values are supported, as the template uses nothing else.
+    """
     if isinstance(pattern, list):
         return value in pattern
     return isinstance(value, dict) and all(
@@ -136,7 +139,7 @@ def _queue_url(clients: Clients, arn: str) -> str:
 
 @dataclass(slots=True)
 class ScheduleTrigger:
-    """Ticks every second, or more seldom once moto is so full that it would do nothing else."""
+    """A schedule that ticks every second, or less often once moto is too slow to keep up."""
 
     function: str
     concurrency: int = 1
@@ -161,7 +164,9 @@ class ScheduleTrigger:
     def deliver(self, event: Any, invoke: Invoke) -> None:
         started = time.time()
         invoke(self.function, event)
-        self.next_tick = max(self.next_tick, started + 4 * (time.time() - started))
+        # The schedule takes at most a quarter of the time, so that moto can serve the rest.
+        duration = time.time() - started
+        self.next_tick = max(self.next_tick, started + 4 * duration)
 
 
 def triggers(blueprint: Blueprint, clients: Clients) -> list[Trigger]:
