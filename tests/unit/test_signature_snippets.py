@@ -1,4 +1,4 @@
-"""The snippets in docs/signatures.md accept keyrelay's calls, and refuse altered ones."""
+"""The snippets in docs/guides/verify-a-signature.md accept real calls, and refuse altered ones."""
 
 import json
 import os
@@ -15,7 +15,7 @@ FIELDS = ["$.user.lastName", "$.checkout.orderId", "$.checkout.price.grossPrice"
 
 
 def snippet(language):
-    page = (ROOT / "docs/signatures.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/guides/verify-a-signature.md").read_text(encoding="utf-8")
     [code] = re.findall(rf"```{language}\n(.*?)```", page, re.DOTALL)
     return code
 
