@@ -1,5 +1,5 @@
 AWSTemplateFormatVersion: "2010-09-09"
-Description: keyrelay's alarms and dashboard. docs/runbook.md has the commands for each alarm.
+Description: keyrelay's alarms and dashboard. docs/reference/alarms.md says what to do for each.
 
 Parameters:
   Stack: {Type: String}

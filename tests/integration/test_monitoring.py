@@ -129,5 +129,5 @@ def test_every_queue_and_function_has_an_alarm(stack, monitoring):
 def test_every_alarm_reaches_the_topic_and_has_its_place_in_the_runbook(monitoring):
     alarms = dict(monitoring.resources("AWS::CloudWatch::Alarm"))
     assert all(alarm["AlarmActions"] == ["nested-AlarmTopic"] for alarm in alarms.values())
-    runbook = (ROOT / "docs/runbook.md").read_text(encoding="utf-8")
+    runbook = (ROOT / "docs/reference/alarms.md").read_text(encoding="utf-8")
     assert [name for name in alarms if f"`{name}`" not in runbook] == []
