@@ -1,4 +1,4 @@
-"""The manual's commands run, and its links and its list of folders are right."""
+"""The manual's commands run, and its links, its index and its lists match the code."""
 
 import json
 import os
@@ -8,49 +8,115 @@ import socket
 
 import pytest
 
+from keyrelay.templating.context import REQUEST
+from keyrelay.templating.kinds import DECIMAL, INTEGER, TEXT, ListOf, MapOf, Struct
 from tests.support.data import ROOT
-from tests.support.processes import KEYRELAY, free_port, running
+from tests.support.processes import KEYRELAY, eventually, free_port, running
 
-PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
-WAIT = "until api GET /orders/ORD-1001 | grep -q SUCCEEDED; do sleep 0.2; done"
+DOCS = ROOT / "docs"
+PAGES = sorted([*ROOT.glob("*.md"), *DOCS.rglob("*.md")])
+TUTORIAL, LOCAL = "docs/guides/tutorial.md", "docs/guides/local.md"
+ENVIRONMENT = os.environ | {"PATH": f"{KEYRELAY.parent}{os.pathsep}{os.environ['PATH']}"}
+KEY = r"(\w{4}-){2,3}\w{4}"
+TYPE_NAMES = {
+    TEXT: "text",
+    INTEGER: "integer",
+    DECIMAL: "decimal",
+    MapOf(TEXT): "map of text",
+    MapOf(ListOf(TEXT)): "map of lists of text",
+}
+
+# Where a page has its reader pause, the test repeats the next command until it prints this.
+AWAITED = "SUCCEEDED|REVOKED"
+
+# What each guide that starts from the local stack must print.
+GUIDES = {
+    "connect-a-licence-server": r'"orderId": "ORD-2001",\s+"status": "REVOKED"',
+    "send-orders": rf'"activationCode": \[\s+"{KEY}".*renew +acme +SUCCEEDED',
+    "sell-from-a-file": r'("ISSUED","spring","ORD-400[12]".*){4}',
+    "take-orders-from-webhooks": rf"5001 is .*SUCCEEDED +{KEY}.*evt-5002 is .*SUCCEEDED +{KEY}",
+    "send-notifications": r"order\.completed ORD-6001",
+    "buyer-has-no-key": rf"FAILED +INTEGRATION_NOT_FOUND.*acme +SUCCEEDED +{KEY}",
+    "erase-a-buyer": rf'"erasedAt": "\d.*"{KEY}".*"deliveries": ?0',
+}
 
 
 def text_of(page):
     return (ROOT / page).read_text(encoding="utf-8")
 
 
-def follow(text, folder):
-    """Run the text's commands, on free ports, and return what they print."""
+def free_ports():
+    return {port: str(free_port()) for port in ("8787", "8788", "8789")}
+
+
+def script_of(text, ports):
+    """The text's commands, on other ports, and with a condition in the place of each pause."""
     script = "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL))
-    for port in "8787", "8788":
-        script = script.replace(port, str(free_port()))
-    env = os.environ | {"PATH": f"{KEYRELAY.parent}{os.pathsep}{os.environ['PATH']}"}
+    script = re.sub("|".join(ports), lambda port: ports[port[0]], script)
+    wait = rf"until \1 | grep -E '{AWAITED}' > /dev/null; do sleep 0.2; done\n\1"
+    return re.sub(r"^sleep \d+\n(.*)", wait, script, flags=re.MULTILINE)
+
+
+def output_of(script, folder):
     with (
         (folder / "out").open("w") as out,
-        running("bash", "-ec", script, cwd=folder, env=env, stdout=out) as shell,
+        running("bash", "-ec", script, cwd=folder, env=ENVIRONMENT, stdout=out) as shell,
     ):
         assert shell.wait(120) == 0
     return (folder / "out").read_text()
 
 
+def follow(text, folder):
+    """Run the text's commands, on free ports, and return what they print."""
+    return output_of(script_of(text, free_ports()), folder)
+
+
+def section(page, title):
+    return text_of(page).split(f"\n## {title}\n")[1].partition("\n## ")[0]
+
+
+@pytest.fixture(scope="module")
+def follow_on_the_local_stack(tmp_path_factory):
+    """Start one stack as the local page says. Each text is then followed in a copy of its shell."""
+    if not all(map(shutil.which, ("bash", "curl", "jq", "openssl"))):
+        pytest.skip("needs their tools")
+    folder, ports = tmp_path_factory.mktemp("guides"), free_ports()
+    start = section(LOCAL, "Start a stack").replace("keyrelay local -", "keyrelay local --port 0 -")
+    save = "{ declare -p ${!KEYRELAY_@}; declare -f; } > saving; mv saving shell.sh; wait"
+    with running("bash", "-ec", script_of(start, ports) + save, cwd=folder, env=ENVIRONMENT):
+        eventually((folder / "shell.sh").exists, seconds=120)
+        yield lambda text: output_of(". ./shell.sh\n" + script_of(text, ports), folder)
+
+
 @pytest.mark.skipif(not shutil.which("bash"), reason="needs bash")
 def test_the_tutorial_goes_from_a_failure_to_a_signed_delivery(tmp_path):
-    output = follow(text_of("docs/tutorial.md"), tmp_path)
+    output = follow(text_of(TUTORIAL), tmp_path)
     assert re.search(r"FAILED +1 +acme +SIGNING_KEY_MISSING", output)
     assert re.search(r"ORD-1001 is COMPLETED\n.*SUCCEEDED +(\w{4}-){3}\w{4}", output, re.DOTALL)
 
 
-@pytest.mark.skipif(not all(map(shutil.which, ("bash", "curl", "jq"))), reason="needs their tools")
-def test_the_local_page_delivers_an_order_by_http(tmp_path):
-    text = text_of("docs/local.md").partition("## Options")[0].replace("sleep 2", WAIT)
-    output = follow(text.replace("keyrelay local --", "keyrelay local --port 0 --"), tmp_path)
+def test_the_local_page_delivers_an_order_by_http(follow_on_the_local_stack):
+    output = follow_on_the_local_stack(section(LOCAL, "Send an order"))
     order = json.loads(output[output.rindex('{\n  "orderId"') :])
     assert order["status"] == "COMPLETED"
     assert len(order["fulfillments"][0]["extracted"]["activationCode"]) == 1
 
 
+@pytest.mark.parametrize("guide", GUIDES)
+def test_a_guide_ends_as_it_says(guide, follow_on_the_local_stack):
+    output = follow_on_the_local_stack(text_of(f"docs/guides/{guide}.md"))
+    assert re.search(GUIDES[guide], output, re.DOTALL), output
+
+
+def test_every_guide_that_starts_from_the_local_stack_is_run():
+    guides = DOCS.glob("guides/*.md")
+    assert {page.stem for page in guides if "(local.md#start-a-stack)" in text_of(page)} == {
+        *GUIDES
+    }
+
+
 @pytest.mark.skipif(not shutil.which("bash"), reason="needs bash")
-@pytest.mark.parametrize("page", ["docs/tutorial.md", "docs/local.md"])
+@pytest.mark.parametrize("page", [TUTORIAL, LOCAL])
 def test_the_wait_for_a_stack_ends_and_says_why_when_its_port_is_taken(page, tmp_path):
     [lines] = re.findall(r"^keyrelay local .*&\nuntil .*\n", text_of(page), re.MULTILINE)
     with socket.create_server(("127.0.0.1", 0)) as taken:
@@ -60,21 +126,45 @@ def test_the_wait_for_a_stack_ends_and_says_why_when_its_port_is_taken(page, tmp
         assert "address already in use" in follow(f"```sh\n{lines}```", tmp_path)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_every_link_leads_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(page)):
         target = page.parent / path if path else page
-        assert target.exists()
+        assert target.exists(), path
         if anchor:
             titles = re.findall(r"^#+ (.*)", text_of(target), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
 
 
-def test_the_readme_lists_every_page():
-    listed = set(re.findall(r"\(docs/([\w-]+\.md)\)", text_of("README.md").partition("## Doc")[2]))
-    assert listed == {page.name for page in ROOT.glob("docs/*.md")}
+@pytest.mark.parametrize("part", ["Guides", "Reference", "Explanation"])
+def test_the_index_lists_every_page_under_its_part(part):
+    listed = re.findall(r"^\| \[.*?\]\((.*?)\)", section("docs/README.md", part), re.MULTILINE)
+    assert {DOCS / path for path in listed} == set(DOCS.glob(f"{part.lower()}/*.md"))
+
+
+def test_every_page_is_in_one_of_the_three_parts_and_the_readme_leads_to_their_index():
+    places = {page.relative_to(DOCS).parts[0] for page in DOCS.rglob("*.md")}
+    assert places == {"README.md", "guides", "reference", "explanation"}
+    assert "(docs/README.md)" in section("README.md", "Documentation")
+
+
+def fields_of(struct, json_prefix="", template_prefix="."):
+    """Each field's JSON name, type, whether it is required, and name in templates."""
+    for name, field in struct.fields.items():
+        in_json, in_templates = json_prefix + field.key, template_prefix + name
+        is_object = isinstance(field.kind, Struct)
+        type_name = "object" if is_object else TYPE_NAMES[field.kind]
+        yield in_json, type_name, "yes" if field.required else "no", in_templates
+        if is_object:
+            yield from fields_of(field.kind, f"{in_json}.", f"{in_templates}.")
+
+
+def test_the_messages_table_has_exactly_the_fields_of_the_data_context():
+    table = section("docs/reference/message.md", "Fields of `operationRequest`")
+    rows = re.findall(r"^\| `(.*?)` \| (.*?) \| (.*?) \| `(.*?)` \|", table, re.MULTILINE)
+    assert sorted(rows) == sorted(fields_of(REQUEST))
 
 
 def test_the_architecture_page_has_exactly_the_librarys_folders():
     folders = {path.parent.name for path in ROOT.glob("shared/keyrelay/*/__init__.py")}
-    assert set(re.findall(r"`…/(\w+)/`", text_of("docs/architecture.md"))) == folders
+    assert set(re.findall(r"`…/(\w+)/`", text_of("docs/explanation/architecture.md"))) == folders
