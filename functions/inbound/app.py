@@ -7,9 +7,9 @@ from aws_lambda_powertools.utilities.typing import LambdaContext
 from keyrelay.runtime.logs import logger
 from keyrelay.wiring.inbound import wire
 
-routes = wire()
+api = wire()
 
 
 @logger.inject_lambda_context(log_event=False)
 def handler(event: dict[str, Any], context: LambdaContext) -> dict[str, Any]:
-    return routes.handle(event, context)
+    return api.handle(event, context)

@@ -1,1 +1,1 @@
-"""The HTTP API: one module of routes a concept, on a shared base."""
+"""The HTTP API: one module of routes a concept. `routing/routes.py` shows how to add a route."""

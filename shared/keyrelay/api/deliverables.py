@@ -5,17 +5,23 @@ import io
 from typing import Annotated, Literal
 
 import segno
-from aws_lambda_powertools.event_handler import Response
 from pydantic import Field
 
-from keyrelay.api.base import Api, download
+from keyrelay.api.routing.access import CustomerId
+from keyrelay.api.routing.reply import Download
+from keyrelay.api.routing.routes import Routes
 from keyrelay.basics.errors import Conflict, InvalidInput, NotFound, Problem
 from keyrelay.basics.model import StrictInput
 from keyrelay.jobs.extracted import as_list
 from keyrelay.jobs.job import Status
+from keyrelay.orders.fulfillment import Line
 from keyrelay.orders.fulfillments import Fulfillments
 
+routes = Routes("Fulfillments")
+
 _IMAGE_TYPES = {"png": "image/png", "svg": "image/svg+xml"}
+# Never the partner's idea of a type: a browser must not render what a partner wrote.
+_FILE_TYPE = "application/octet-stream"
 
 
 class _Which(StrictInput):
@@ -31,33 +37,42 @@ class QrQuery(_Which):
     format: Literal["png", "svg"] = "png"
 
 
-def add_routes(api: Api, fulfillments: Fulfillments) -> None:
-    def delivered(fulfillment_id: str, names: list[str], index: int) -> str:
-        """The value under the first of these names that has any."""
-        line = fulfillments.find(api.customer_id(), fulfillment_id)
-        if line.status is not Status.SUCCEEDED:
-            raise Conflict(f"the fulfillment is {line.status}, so it has delivered nothing")
-        extracted = fulfillments.store.extracted(line)
-        values = next(filter(any, (as_list(extracted.get(name)) for name in names)), [])
-        if index >= len(values):
-            raise NotFound(f"the fulfillment has no {' or '.join(names)} at index {index}")
-        return values[index]
+@routes.add(
+    "GET /fulfillments/{fulfillmentId}/file", "Download a delivered file", media_types=(_FILE_TYPE,)
+)
+def file(
+    fulfillments: Fulfillments, customer_id: CustomerId, fulfillment_id: str, query: FileQuery
+) -> Download:
+    line = fulfillments.find(customer_id, fulfillment_id)
+    content = _delivered(fulfillments, line, ["activationFileContent"], query.index)
+    data = _from_base64(content) if query.decode else content.encode()
+    extension = "pem" if data.startswith(b"-----BEGIN") else "lic"
+    return Download(data, _FILE_TYPE, f"licence-{query.index + 1}.{extension}")
 
-    @api.get("/fulfillments/<fulfillment_id>/file")
-    def file(fulfillment_id: str) -> Response[bytes]:
-        asked = FileQuery.parse(dict(api.current_event.query_string_parameters))
-        content = delivered(fulfillment_id, ["activationFileContent"], asked.index)
-        data = _from_base64(content) if asked.decode else content.encode()
-        name = f"licence-{asked.index + 1}.{'pem' if data.startswith(b'-----BEGIN') else 'lic'}"
-        # Never the partner's idea of a type: a browser must not render what a partner wrote.
-        return download(data, "application/octet-stream", name)
 
-    @api.get("/fulfillments/<fulfillment_id>/qr")
-    def qr_code(fulfillment_id: str) -> Response[bytes]:
-        asked = QrQuery.parse(dict(api.current_event.query_string_parameters))
-        names = [asked.of] if asked.of else ["activationCode", "activationLink"]
-        image = _qr_code(delivered(fulfillment_id, list(names), asked.index), asked.format)
-        return download(image, _IMAGE_TYPES[asked.format], f"qr-{asked.index + 1}.{asked.format}")
+@routes.add(
+    "GET /fulfillments/{fulfillmentId}/qr",
+    "Download a QR code of a key or a link",
+    media_types=tuple(_IMAGE_TYPES.values()),
+)
+def qr_code(
+    fulfillments: Fulfillments, customer_id: CustomerId, fulfillment_id: str, query: QrQuery
+) -> Download:
+    line = fulfillments.find(customer_id, fulfillment_id)
+    names: list[str] = [query.of] if query.of else ["activationCode", "activationLink"]
+    image = _qr_code(_delivered(fulfillments, line, names, query.index), query.format)
+    return Download(image, _IMAGE_TYPES[query.format], f"qr-{query.index + 1}.{query.format}")
+
+
+def _delivered(fulfillments: Fulfillments, line: Line, names: list[str], index: int) -> str:
+    """The value under the first of these names that has any."""
+    if line.status is not Status.SUCCEEDED:
+        raise Conflict(f"the fulfillment is {line.status}, so it has delivered nothing")
+    extracted = fulfillments.store.extracted(line)
+    values = next(filter(any, (as_list(extracted.get(name)) for name in names)), [])
+    if index >= len(values):
+        raise NotFound(f"the fulfillment has no {' or '.join(names)} at index {index}")
+    return values[index]
 
 
 def _from_base64(content: str) -> bytes:

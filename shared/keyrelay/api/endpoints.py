@@ -2,17 +2,20 @@
 
 from datetime import timedelta
 from typing import Annotated
-from urllib.parse import unquote
 
-from aws_lambda_powertools.event_handler import Response
 from pydantic import Field
 
-from keyrelay.api import records
-from keyrelay.api.base import Api, View, reply
-from keyrelay.basics.model import Number, StrictInput, now, timestamp
-from keyrelay.notifications.endpoint import EndpointRecord
-from keyrelay.notifications.endpoints import DEFAULT_GRACE, Endpoints, Saved
+from keyrelay.api.routing.access import CustomerId
+from keyrelay.api.routing.body import RawBody
+from keyrelay.api.routing.pages import PageOf, PageQuery, show_page
+from keyrelay.api.routing.reply import Problem, show_problems
+from keyrelay.api.routing.routes import FoundBy, Routes
+from keyrelay.basics.model import Instant, Number, StrictInput, now
+from keyrelay.notifications.endpoint import Disabled, Endpoint, EndpointRecord
+from keyrelay.notifications.endpoints import DEFAULT_GRACE, Endpoints
 from keyrelay.outbound.auth import SharedSecret
+
+routes = Routes("Notifications")
 
 
 class Rotation(StrictInput):
@@ -22,35 +25,72 @@ class Rotation(StrictInput):
     )
 
 
-def add_routes(api: Api, endpoints: Endpoints) -> None:
-    records.add_routes(api, "/notification-endpoints", endpoints.vault, _view)
-
-    @api.put("/notification-endpoints/<name>")
-    def save(name: str) -> Response[str]:
-        return reply(200, _once(endpoints.save(api.customer_id(), unquote(name), api.document())))
-
-    @api.post("/notification-endpoints/<name>/rotate-secret")
-    def rotate(name: str) -> Response[str]:
-        record = endpoints.vault.store.require(api.customer_id(), unquote(name))
-        api.only_query()
-        asked = Rotation.parse(api.document(optional=True))
-        given = asked.secret.get_secret_value() if asked.secret else None
-        grace = timedelta(seconds=asked.grace_seconds)
-        return reply(200, _once(endpoints.rotate(record, given, grace)))
+class SavedEndpoint(Endpoint):
+    id: str
+    secret: str | None = None  # type: ignore[assignment]
+    """Only in the reply to the request that generated it."""
+    enabled: bool = True
+    created_at: Instant
+    disabled: Disabled | None = None
+    failing_since: Instant | None = None
+    grace_until: Instant | None = None
+    warnings: list[Problem]
 
 
-def _once(saved: Saved) -> View:
-    return _view(saved.record) | ({"secret": saved.new_secret} if saved.new_secret else {})
+def _find(endpoints: Endpoints, customer_id: CustomerId, id: str) -> EndpointRecord:
+    return endpoints.vault.store.require(customer_id, id)
 
 
-def _view(record: EndpointRecord) -> View:
-    state = {"created_at", "failing_since", "disabled"}
-    grace = [timestamp(end) for end in record.grace_ends if end > now()]
-    return {
-        "id": record.id,
-        **record.endpoint.as_json(),
-        "enabled": not record.disabled,
-        **record.model_dump(mode="json", include=state, exclude_none=True),
-        **({"graceUntil": max(grace)} if grace else {}),
-        "warnings": [warning.as_json() for warning in record.warnings],
-    }
+FoundEndpoint = Annotated[EndpointRecord, FoundBy(_find)]
+
+
+@routes.add("GET /notification-endpoints", "List endpoints")
+def list_endpoints(
+    endpoints: Endpoints, customer_id: CustomerId, query: PageQuery
+) -> PageOf[SavedEndpoint]:
+    page = endpoints.vault.store.page(customer_id, query.page_request())
+    return show_page(page, _view, lambda record: record.id)
+
+
+@routes.add("PUT /notification-endpoints/{id}", "Save an endpoint")
+def save(
+    endpoints: Endpoints, customer_id: CustomerId, id: str, body: RawBody[Endpoint]
+) -> SavedEndpoint:
+    saved = endpoints.save(customer_id, id, body.document())
+    return _view(saved.record, saved.new_secret)
+
+
+@routes.add("GET /notification-endpoints/{id}", "Read an endpoint")
+def read(record: FoundEndpoint) -> SavedEndpoint:
+    return _view(record)
+
+
+@routes.add("DELETE /notification-endpoints/{id}", "Delete an endpoint", status=204)
+def delete(endpoints: Endpoints, customer_id: CustomerId, id: str) -> None:
+    endpoints.vault.delete(customer_id, id)
+
+
+@routes.add(
+    "POST /notification-endpoints/{id}/rotate-secret",
+    "Replace an endpoint's secret",
+    body_is_optional=True,
+)
+def rotate(endpoints: Endpoints, record: FoundEndpoint, body: Rotation) -> SavedEndpoint:
+    given = body.secret.get_secret_value() if body.secret else None
+    saved = endpoints.rotate(record, given, timedelta(seconds=body.grace_seconds))
+    return _view(saved.record, saved.new_secret)
+
+
+def _view(record: EndpointRecord, new_secret: str | None = None) -> SavedEndpoint:
+    fields = dict(record.endpoint)
+    fields.update(
+        id=record.id,
+        secret=new_secret,
+        enabled=not record.disabled,
+        created_at=record.created_at,
+        disabled=record.disabled,
+        failing_since=record.failing_since,
+        grace_until=max((end for end in record.grace_ends if end > now()), default=None),
+        warnings=show_problems(record.warnings),
+    )
+    return SavedEndpoint.model_construct(**fields)

@@ -2,13 +2,16 @@
 
 from typing import Annotated
 
-from aws_lambda_powertools.event_handler import Response
 from pydantic import Field
 
-from keyrelay.api.base import Api, reply
+from keyrelay.api.routing.access import CustomerId
+from keyrelay.api.routing.reply import Reply
+from keyrelay.api.routing.routes import Routes
 from keyrelay.basics.errors import InvalidInput
 from keyrelay.basics.model import StrictInput, Text
 from keyrelay.dispatch.erasure import Eraser
+
+routes = Routes("Orders")
 
 _Ids = Annotated[tuple[Text, ...], Field(max_length=20)]
 
@@ -19,13 +22,15 @@ class Erasure(StrictInput):
     """Of other things that the shop has published notifications about, such as a cart."""
 
 
-def add_routes(api: Api, eraser: Eraser) -> None:
-    @api.post("/erasures")
-    def erase() -> Response[str]:
-        customer_id, asked = api.customer_id(), Erasure.parse(api.document())
-        api.only_query()
-        if not (asked.order_ids or asked.object_ids):
-            raise InvalidInput("name the buyer's orders in orderIds, or other objects in objectIds")
-        orders = list(dict.fromkeys(asked.order_ids))
-        fulfillments, deliveries = eraser.erase(customer_id, orders, asked.object_ids)
-        return reply(200, {"fulfillments": fulfillments, "deliveries": deliveries})
+class Erased(Reply):
+    fulfillments: int
+    deliveries: int
+
+
+@routes.add("POST /erasures", "Erase a buyer's personal data")
+def erase(eraser: Eraser, customer_id: CustomerId, body: Erasure) -> Erased:
+    if not (body.order_ids or body.object_ids):
+        raise InvalidInput("name the buyer's orders in orderIds, or other objects in objectIds")
+    orders = list(dict.fromkeys(body.order_ids))
+    fulfillments, deliveries = eraser.erase(customer_id, orders, body.object_ids)
+    return Erased(fulfillments=fulfillments, deliveries=deliveries)

@@ -1,27 +1,40 @@
 """Routes for integrations."""
 
-from typing import Annotated, Any, Self
-from urllib.parse import unquote
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
 
-from aws_lambda_powertools.event_handler import Response
-from pydantic import Field
+from pydantic import Field, field_serializer
 
-from keyrelay.api import records
-from keyrelay.api.base import Api, reply
+from keyrelay.api.routing.access import CustomerId
+from keyrelay.api.routing.body import RawBody
+from keyrelay.api.routing.pages import PageOf, PageQuery, show_page
+from keyrelay.api.routing.reply import Problem, Reply, show_problems
+from keyrelay.api.routing.routes import Routes
 from keyrelay.basics import exactjson
-from keyrelay.basics.model import StrictInput, timestamp
+from keyrelay.basics.model import Instant, StrictInput
 from keyrelay.dispatch.gate_store import GateStore
 from keyrelay.integrations.calls.request import Operation
-from keyrelay.integrations.model import require_partner
+from keyrelay.integrations.model import (
+    CallTemplate,
+    Definition,
+    Integration,
+    PackageIntegration,
+    require_partner,
+)
 from keyrelay.integrations.preview import preview_call, preview_reply
 from keyrelay.integrations.record import IntegrationRecord
 from keyrelay.integrations.samples import sample_request
 from keyrelay.integrations.service import Integrations, signing_warnings
 from keyrelay.integrations.validation import validate
+from keyrelay.jobs.attempt import Error
+from keyrelay.jobs.extracted import Extracted
 from keyrelay.orders.ids import fulfillment_id
 from keyrelay.orders.message import read_request
 from keyrelay.orders.slips import slips
-from keyrelay.outbound.exchange import Reply
+from keyrelay.outbound import exchange
+
+routes = Routes("Integrations")
 
 
 class PreviewRequest(StrictInput):
@@ -35,54 +48,110 @@ class PreviewRequest(StrictInput):
     response_status: Annotated[int, Field(ge=200, le=599)] = 200
 
     @classmethod
-    def read(cls, body: Any) -> Self:
-        if isinstance(body, dict) and body.keys() & {"operationRequest", "checkout"}:
+    def parse(cls, document: Any) -> Self:
+        if isinstance(document, dict) and document.keys() & {"operationRequest", "checkout"}:
             own = {
-                key: body[key]
-                for key in body.keys() & {"integration", "response", "responseStatus"}
+                key: document[key]
+                for key in document.keys() & {"integration", "response", "responseStatus"}
             }
-            body = own | {"request": {key: body[key] for key in body if key not in own}}
-        return cls.parse(body)
+            document = own | {"request": {key: document[key] for key in document if key not in own}}
+        return super().parse(document)
 
 
-def add_routes(api: Api, integrations: Integrations, gates: GateStore) -> None:
-    store = integrations.vault.store
+class Preview(Reply):
+    method: Literal["POST"]
+    url: str
+    headers: dict[str, str]
+    body: str
+    canonical_input: str | None = None
+    success: bool | None = None
+    extracted: Extracted | None = None
+    error: Error | None = None
+    unmatched: list[str] | None = None
+    warnings: list[Problem]
 
-    def view(record: IntegrationRecord) -> dict[str, object]:
-        warnings = [warning.as_json() for warning in integrations.warnings(record)]
-        return record.integration.as_written() | {"warnings": warnings}
 
-    def with_breaker(record: IntegrationRecord) -> dict[str, object]:
-        opened_at = gates.breaker(record).opened_at
-        return view(record) | ({"breakerOpenSince": timestamp(opened_at)} if opened_at else {})
+class SavedIntegration(Integration):
+    warnings: list[Problem]
+    breaker_open_since: Instant | None = None
 
-    records.add_routes(api, "/integrations", integrations.vault, with_breaker)
+    @field_serializer("templates")
+    def _as_written(self, templates: Mapping[str, CallTemplate]) -> dict[str, object]:
+        return {name: template.as_written() for name, template in templates.items()}
 
-    @api.put("/integrations/<name>")
-    def save(name: str) -> Response[str]:
-        return reply(200, view(integrations.save(api.customer_id(), unquote(name), api.document())))
 
-    @api.post("/integrations/<name>/preview")
-    def preview(name: str) -> Response[str]:
-        customer_id, asked = api.customer_id(), PreviewRequest.read(api.document(optional=True))
-        if asked.integration is None:
-            record = store.require(customer_id, unquote(name))
-            definition, warnings = record.integration, record.warnings
-        else:
-            record = store.get_or_blank(customer_id, unquote(name))
-            definition, warnings = validate(
-                asked.integration, allow_private=integrations.allow_private
-            )
-        integration = require_partner(definition)
-        warnings = (*signing_warnings(integration, record), *warnings)
-        if asked.request is None:
-            request = sample_request(asked.operation, full=True)
-        else:
-            request = read_request(asked.request)
-            warnings += tuple(slip.under("request") for slip in slips(asked.request))
-        key = fulfillment_id(customer_id, request)
-        shown = preview_call(integration, request, idempotency_key=key, secret=None)
-        if asked.response is not None:
-            answer = Reply(asked.response_status, exactjson.as_text(asked.response).encode())
-            shown |= preview_reply(integration, request.operation, answer)
-        return reply(200, shown | {"warnings": [warning.as_json() for warning in warnings]})
+class SavedPackageIntegration(PackageIntegration):
+    warnings: list[Problem]
+
+
+AnyIntegration = SavedIntegration | SavedPackageIntegration
+
+
+@routes.add("GET /integrations", "List integrations")
+def list_integrations(
+    integrations: Integrations, gates: GateStore, customer_id: CustomerId, query: PageQuery
+) -> PageOf[AnyIntegration]:
+    return show_page(
+        integrations.vault.store.page(customer_id, query.page_request()),
+        lambda record: _view(integrations, record, gates.breaker(record).opened_at),
+        lambda record: record.id,
+    )
+
+
+@routes.add("PUT /integrations/{id}", "Save an integration")
+def save(
+    integrations: Integrations, customer_id: CustomerId, id: str, body: RawBody[Definition]
+) -> AnyIntegration:
+    return _view(integrations, integrations.save(customer_id, id, body.document()))
+
+
+@routes.add("GET /integrations/{id}", "Read an integration")
+def read(
+    integrations: Integrations, gates: GateStore, customer_id: CustomerId, id: str
+) -> AnyIntegration:
+    record = integrations.vault.store.require(customer_id, id)
+    return _view(integrations, record, gates.breaker(record).opened_at)
+
+
+@routes.add("DELETE /integrations/{id}", "Delete an integration and its secrets", status=204)
+def delete(integrations: Integrations, customer_id: CustomerId, id: str) -> None:
+    integrations.vault.delete(customer_id, id)
+
+
+@routes.add(
+    "POST /integrations/{id}/preview",
+    "Show a call, and what a reply would give",
+    body_is_optional=True,
+)
+def preview(
+    integrations: Integrations, customer_id: CustomerId, id: str, body: PreviewRequest
+) -> Preview:
+    if body.integration is None:
+        record = integrations.vault.store.require(customer_id, id)
+        definition, warnings = record.integration, record.warnings
+    else:
+        record = integrations.vault.store.get_or_blank(customer_id, id)
+        definition, warnings = validate(body.integration, allow_private=integrations.allow_private)
+    integration = require_partner(definition)
+    warnings = (*signing_warnings(integration, record), *warnings)
+    if body.request is None:
+        request = sample_request(body.operation, full=True)
+    else:
+        request = read_request(body.request)
+        warnings += tuple(slip.under("request") for slip in slips(body.request))
+    key = fulfillment_id(customer_id, request)
+    shown = preview_call(integration, request, idempotency_key=key, secret=None)
+    if body.response is not None:
+        answer = exchange.Reply(body.response_status, exactjson.as_text(body.response).encode())
+        shown |= preview_reply(integration, request.operation, answer)
+    return Preview(**shown, warnings=show_problems(warnings))
+
+
+def _view(
+    integrations: Integrations, record: IntegrationRecord, open_since: datetime | None = None
+) -> AnyIntegration:
+    fields = dict(record.integration)
+    fields["warnings"] = show_problems(integrations.warnings(record))
+    if isinstance(record.integration, PackageIntegration):
+        return SavedPackageIntegration.model_construct(**fields)
+    return SavedIntegration.model_construct(**fields, breaker_open_since=open_since)

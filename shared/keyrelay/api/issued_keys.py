@@ -2,20 +2,22 @@
 
 import io
 import re
-from urllib.parse import unquote
+from typing import Literal
 
-from aws_lambda_powertools.event_handler import Response
-
-from keyrelay.api.base import Api, download
-from keyrelay.api.packages import MAX_KEYS_A_REQUEST, package_ref
+from keyrelay.api.orders import FoundOrder
+from keyrelay.api.packages import MAX_KEYS_A_REQUEST, FoundPackage
+from keyrelay.api.routing.access import CustomerId
+from keyrelay.api.routing.pages import PageOf, PageQuery, show_page
+from keyrelay.api.routing.reply import Download, Reply
+from keyrelay.api.routing.routes import Routes
 from keyrelay.basics.errors import InvalidInput, Problem, TooLarge
-from keyrelay.basics.model import StrictInput, Text
+from keyrelay.basics.model import Instant, StrictInput, Text
 from keyrelay.basics.paging import Page, PageRequest, page_of
-from keyrelay.orders.service import Orders
 from keyrelay.packages.export import write_csv
 from keyrelay.packages.lookup import DeliveredKey, Lookup
-from keyrelay.packages.service import Packages
 from keyrelay.packages.stock import Stock
+
+routes = Routes("Key packages")
 
 _MAX_EXPORT_BYTES = 4 * 1024 * 1024
 
@@ -24,46 +26,66 @@ class KeySearch(StrictInput):
     key: Text
 
 
-def add_routes(api: Api, packages: Packages, orders: Orders, lookup: Lookup) -> None:
-    def at(delivered: DeliveredKey) -> str:
-        return delivered.position
+class IssuedKey(Reply):
+    key: str
+    status: Literal["ISSUED", "REVOKED"]
+    key_package_id: str
+    order_id: str
+    line_item_id: str
+    license_id: str
+    fulfillment_id: str
+    issued_at: Instant
+    revoked_at: Instant | None = None
 
-    def after(request: PageRequest) -> str | None:
-        if request.after and not re.fullmatch("[0-9a-f]{32}", request.after):
-            raise InvalidInput(Problem("must be the nextCursor of a page", "cursor"))
-        return request.after
 
-    @api.get("/key-packages/<name>/keys")
-    def issued(name: str) -> Response[str]:
-        ref = packages.find(package_ref(api, name)).ref
-        return api.list_of(
-            lambda request: page_of(lookup.in_package(ref, after=after(request)), request, at),
-            DeliveredKey.as_json,
-            at,
-        )
+@routes.add("GET /key-packages/{id}/keys", "List a package's issued keys")
+def of_package(lookup: Lookup, package: FoundPackage, query: PageQuery) -> PageOf[IssuedKey]:
+    request = _page_request(query)
+    keys = lookup.in_package(package.ref, after=request.after)
+    return show_page(page_of(keys, request, _position), _view, _position)
 
-    @api.get("/orders/<order_id>/keys")
-    def of_order(order_id: str) -> Response[str]:
-        order = orders.find(api.customer_id(), unquote(order_id))
-        return api.list_of(
-            lambda request: page_of(lookup.in_order(order, after=after(request)), request, at),
-            DeliveredKey.as_json,
-            at,
-        )
 
-    # A POST, because a key must not be in a URL, where it would be logged.
-    @api.post("/keys/lookup")
-    def of_key() -> Response[str]:
-        found = lookup.of_key(api.customer_id(), KeySearch.parse(api.document()).key.strip())
-        return api.list_of(lambda request: Page(list(found), None), DeliveredKey.as_json, at)
+@routes.add(
+    "GET /key-packages/{id}/export", "Download a package's issued keys", media_types=("text/csv",)
+)
+def export(lookup: Lookup, package: FoundPackage) -> Download:
+    too_many = TooLarge("these are too many keys for one reply; use keyrelay keys export")
+    if Stock.total(lookup.stock.count(package.ref)).issued > MAX_KEYS_A_REQUEST:
+        raise too_many
+    text = io.StringIO()
+    write_csv(map(DeliveredKey.as_json, lookup.in_package(package.ref)), text)
+    if len(data := text.getvalue().encode()) > _MAX_EXPORT_BYTES:
+        raise too_many
+    return Download(data, "text/csv; charset=utf-8", f"{package.id}.csv")
 
-    @api.get("/key-packages/<name>/export")
-    def export(name: str) -> Response[bytes]:
-        ref, text = packages.find(package_ref(api, name)).ref, io.StringIO()
-        too_many = TooLarge("these are too many keys for one reply; use keyrelay keys export")
-        if Stock.total(packages.stock.count(ref)).issued > MAX_KEYS_A_REQUEST:
-            raise too_many
-        write_csv(map(DeliveredKey.as_json, lookup.in_package(ref)), text)
-        if len(data := text.getvalue().encode()) > _MAX_EXPORT_BYTES:
-            raise too_many
-        return download(data, "text/csv; charset=utf-8", f"{ref.id}.csv")
+
+@routes.add("GET /orders/{orderId}/keys", "List an order's keys")
+def of_order(lookup: Lookup, order: FoundOrder, query: PageQuery) -> PageOf[IssuedKey]:
+    request = _page_request(query)
+    keys = lookup.in_order(order, after=request.after)
+    return show_page(page_of(keys, request, _position), _view, _position)
+
+
+# A POST, because a key must not be in a URL, where it would be logged.
+@routes.add("POST /keys/lookup", "Find who got a key")
+def of_key(
+    lookup: Lookup, customer_id: CustomerId, query: PageQuery, body: KeySearch
+) -> PageOf[IssuedKey]:
+    query.page_request()  # One page holds every match, but a bad cursor is still refused.
+    keys = lookup.of_key(customer_id, body.key.strip())
+    return show_page(Page(list(keys), None), _view, _position)
+
+
+def _page_request(query: PageQuery) -> PageRequest:
+    request = query.page_request()
+    if request.after and not re.fullmatch("[0-9a-f]{32}", request.after):
+        raise InvalidInput(Problem("must be the nextCursor of a page", "cursor"))
+    return request
+
+
+def _view(key: DeliveredKey) -> IssuedKey:
+    return IssuedKey.model_validate(key.as_json())
+
+
+def _position(key: DeliveredKey) -> str:
+    return key.position

@@ -1,31 +1,32 @@
 """Routes for publishing notifications, and for following and replaying their deliveries."""
 
-from typing import Literal
-from urllib.parse import unquote
+from typing import Annotated, Any, Literal, Self
 
-from aws_lambda_powertools.event_handler import Response
-
-from keyrelay.api.base import Api, View, reply
+from keyrelay.api.endpoints import FoundEndpoint
+from keyrelay.api.fulfillments import Replayed
+from keyrelay.api.routing.access import Access, CustomerId
+from keyrelay.api.routing.body import RawBody
+from keyrelay.api.routing.pages import PageOf, PageQuery, show_page
+from keyrelay.api.routing.query import status_in
+from keyrelay.api.routing.reply import Problem, Reply, show_problems
+from keyrelay.api.routing.routes import Routes
 from keyrelay.aws.listing import position
-from keyrelay.basics.model import StrictInput, now, timestamp
+from keyrelay.basics.model import Instant, StrictInput, now
 from keyrelay.basics.paging import read_cursor, write_cursor
+from keyrelay.jobs.attempt import Attempt, Error
 from keyrelay.jobs.job import Status
 from keyrelay.notifications.catalogue import catalogue, rows
 from keyrelay.notifications.deliveries import Deliveries
-from keyrelay.notifications.delivery import Delivery
-from keyrelay.notifications.endpoint_store import EndpointStore
+from keyrelay.notifications.delivery import Delivery as StoredDelivery
+from keyrelay.notifications.delivery_store import DeliveryStore
+from keyrelay.notifications.endpoints import Endpoints
 from keyrelay.notifications.notification import Notification
 
-_SHOWN = {
-    "id",
-    "endpoint_id",
-    "notification_id",
-    "event",
-    "object_id",
-    "accepted_at",
-    "updated_at",
-    "error",
-}
+routes = Routes("Notifications")
+
+
+class WhichDeliveries(PageQuery):
+    status: Annotated[Status | None, status_in(Status)] = None
 
 
 class EndpointReplay(StrictInput):
@@ -33,60 +34,117 @@ class EndpointReplay(StrictInput):
     cursor: str | None = None
 
 
-def add_routes(api: Api, deliveries: Deliveries, endpoints: EndpointStore) -> None:
-    def view(delivery: Delivery) -> View:
-        shown = delivery.model_dump(mode="json", include=_SHOWN, exclude_none=True)
-        if delivery.status is Status.RETRYING and delivery.due_at:
-            shown["nextAttemptAt"] = timestamp(delivery.due_at)
-        attempts = [attempt.as_json() for attempt in deliveries.store.attempts(delivery)]
-        return shown | {"status": delivery.status, "attempts": attempts}
+class Delivery(Reply):
+    id: str
+    status: Status
+    event: str
+    object_id: str
+    notification_id: str
+    endpoint_id: str
+    accepted_at: Instant
+    updated_at: Instant
+    next_attempt_at: Instant | None = None
+    error: Error | None = None
+    attempts: list[Attempt]
 
-    @api.post("/notifications")
-    def publish() -> Response[str]:
-        customer_id = api.customer_id()
-        notification, warnings = Notification.published(customer_id, api.json_text(), now())
-        made = deliveries.publish(notification, endpoints.all(customer_id))
-        body = {
-            "id": notification.id,
-            "deliveries": [{"id": d.id, "endpointId": d.endpoint_id} for d in made],
-            "warnings": [warning.as_json() for warning in warnings],
-        }
-        return reply(202, body)
+    @classmethod
+    def read(cls, store: DeliveryStore, delivery: StoredDelivery, **more: Any) -> Self:
+        """Show the delivery with its attempts. `more` holds the fields that a subclass adds."""
+        due_at = delivery.due_at if delivery.status is Status.RETRYING else None
+        attempts = store.attempts(delivery)
+        return cls.copied_from(delivery, next_attempt_at=due_at, attempts=attempts, **more)
 
-    @api.get("/notifications/catalogue")
-    def read_catalogue() -> Response[str]:
-        shapes = {name: catalogue()[name] for name in ("base", "otherNames", "payloads", "types")}
-        return reply(200, {"items": list(rows()), "nextCursor": None, **shapes})
 
-    @api.post("/notification-endpoints/<name>/test")
-    def test(name: str) -> Response[str]:
-        return reply(
-            202, view(deliveries.test(endpoints.require(api.customer_id(), unquote(name))))
-        )
+class WholeDelivery(Delivery):
+    body: str
 
-    @api.get("/notification-endpoints/<name>/deliveries")
-    def list_deliveries(name: str) -> Response[str]:
-        to, status = endpoints.require(api.customer_id(), unquote(name)), api.status(Status)
-        return api.list_of(
-            lambda request: deliveries.store.page(to.customer_id, to.id, status, request),
-            view,
-            lambda delivery: position(delivery.accepted_at, delivery.id),
-            filters=["status"],
-        )
 
-    @api.post("/notification-endpoints/<name>/replay")
-    def replay_all(name: str) -> Response[str]:
-        to = endpoints.require(api.customer_id(), unquote(name))
-        api.only_query()
-        asked = EndpointReplay.parse(api.document(optional=True))
-        replayed, after = deliveries.replay_all(to, Status(asked.status), read_cursor(asked.cursor))
-        return reply(202, {"replayed": replayed, "nextCursor": write_cursor(after)})
+class Addressed(Reply):
+    id: str
+    endpoint_id: str
 
-    @api.get("/deliveries/<delivery_id>")
-    def read(delivery_id: str) -> Response[str]:
-        delivery = deliveries.find(api.customer_id(), delivery_id)
-        return reply(200, view(delivery) | {"body": delivery.body})
 
-    @api.post("/deliveries/<delivery_id>/replay")
-    def replay(delivery_id: str) -> Response[str]:
-        return reply(202, view(deliveries.replay(api.customer_id(), delivery_id)))
+class Published(Reply):
+    id: str
+    deliveries: list[Addressed]
+    warnings: list[Problem]
+
+
+class CatalogueRow(Reply):
+    name: str
+    subject: str
+    type: str
+    payload: str
+
+
+class Catalogue(Reply):
+    items: list[CatalogueRow]
+    next_cursor: None
+    base: dict[str, str]
+    other_names: dict[str, str]
+    """Further spellings of some events, each with the event that it stands for."""
+    payloads: dict[str, dict[str, str]]
+    types: dict[str, dict[str, str]]
+
+
+@routes.add("POST /notification-endpoints/{id}/test", "Send a test event", status=202)
+def test(deliveries: Deliveries, endpoint: FoundEndpoint) -> Delivery:
+    return Delivery.read(deliveries.store, deliveries.test(endpoint))
+
+
+@routes.add("GET /notification-endpoints/{id}/deliveries", "List an endpoint's deliveries")
+def list_deliveries(
+    deliveries: Deliveries, endpoint: FoundEndpoint, query: WhichDeliveries
+) -> PageOf[Delivery]:
+    store = deliveries.store
+    return show_page(
+        store.page(endpoint.customer_id, endpoint.id, query.status, query.page_request()),
+        lambda delivery: Delivery.read(store, delivery),
+        lambda delivery: position(delivery.accepted_at, delivery.id),
+    )
+
+
+@routes.add(
+    "POST /notification-endpoints/{id}/replay",
+    "Replay an endpoint's deliveries",
+    status=202,
+    body_is_optional=True,
+)
+def replay_all(deliveries: Deliveries, endpoint: FoundEndpoint, body: EndpointReplay) -> Replayed:
+    replayed, after = deliveries.replay_all(endpoint, Status(body.status), read_cursor(body.cursor))
+    return Replayed(replayed=replayed, next_cursor=write_cursor(after))
+
+
+@routes.add("GET /deliveries/{deliveryId}", "Read a delivery")
+def read(deliveries: Deliveries, customer_id: CustomerId, delivery_id: str) -> WholeDelivery:
+    delivery = deliveries.find(customer_id, delivery_id)
+    return WholeDelivery.read(deliveries.store, delivery, body=delivery.body)
+
+
+@routes.add("POST /deliveries/{deliveryId}/replay", "Replay a delivery", status=202)
+def replay(deliveries: Deliveries, customer_id: CustomerId, delivery_id: str) -> Delivery:
+    return Delivery.read(deliveries.store, deliveries.replay(customer_id, delivery_id))
+
+
+@routes.add("POST /notifications", "Publish an event", status=202)
+def publish(
+    deliveries: Deliveries,
+    endpoints: Endpoints,
+    customer_id: CustomerId,
+    body: RawBody[Literal["Notification"]],
+) -> Published:
+    notification, warnings = Notification.published(customer_id, body.json_text(), now())
+    made = deliveries.publish(notification, endpoints.vault.store.all(customer_id))
+    return Published(
+        id=notification.id,
+        deliveries=[Addressed.copied_from(delivery) for delivery in made],
+        warnings=show_problems(warnings),
+    )
+
+
+@routes.add(
+    "GET /notifications/catalogue", "List the events and their shapes", access=Access.ANY_TOKEN
+)
+def read_catalogue() -> Catalogue:
+    shapes = {name: catalogue()[name] for name in ("base", "otherNames", "payloads", "types")}
+    return Catalogue(items=[CatalogueRow(**row) for row in rows()], next_cursor=None, **shapes)

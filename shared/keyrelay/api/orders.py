@@ -1,60 +1,87 @@
 """Routes for orders."""
 
-from urllib.parse import unquote
+from typing import Annotated
 
-from aws_lambda_powertools.event_handler import Response
-
-from keyrelay.api.base import Api, reply
-from keyrelay.api.fulfillments import summary
+from keyrelay.api.fulfillments import LineSummary
+from keyrelay.api.routing.access import CustomerId
+from keyrelay.api.routing.pages import PageOf, PageQuery, show_page
+from keyrelay.api.routing.query import status_in
+from keyrelay.api.routing.reply import Reply
+from keyrelay.api.routing.routes import FoundBy, Routes
 from keyrelay.aws.listing import position
-from keyrelay.basics.model import timestamp
+from keyrelay.basics.model import Instant
 from keyrelay.jobs.extracted import smallest_that_fit
-from keyrelay.orders.order import Order, OrderStatus, line_items
+from keyrelay.orders.order import Cancellation, OrderStatus, line_items
+from keyrelay.orders.order import Order as StoredOrder
 from keyrelay.orders.service import Orders
+
+routes = Routes("Orders")
 
 # Shared by an order's lines, so that the largest order still fits one reply.
 _EXTRACTED_BYTES = 1024 * 1024
 
 
-def add_routes(api: Api, orders: Orders) -> None:
-    def view(order: Order) -> dict[str, object]:
-        lines = orders.store.lines(order)
-        fulfillments = []
-        for line in lines:
-            extracted = smallest_that_fit(line.extracted, _EXTRACTED_BYTES // len(lines))
-            partial = line.overflows or len(extracted) < len(line.extracted)
-            flag = {"extractedIsPartial": True} if partial else {}
-            fulfillments.append(summary(line) | {"extracted": extracted, **flag})
-        cancellation = {"cancellation": order.cancellation.as_json()} if order.cancellation else {}
-        received, expected = line_items(lines)
-        return {
-            "orderId": order.order_id,
-            "status": order.status_given(lines),
-            "refundRequired": bool(order.cancellation),
-            "acceptedAt": timestamp(order.accepted_at),
-            "lineItemCount": expected,
-            "lineItemsReceived": received,
-            **cancellation,
-            "fulfillments": fulfillments,
-        }
+class WhichOrders(PageQuery):
+    status: Annotated[OrderStatus | None, status_in(OrderStatus)] = None
 
-    @api.get("/orders/<order_id>")
-    def read(order_id: str) -> Response[str]:
-        return reply(200, view(orders.find(api.customer_id(), unquote(order_id))))
 
-    @api.post("/orders/<order_id>/cancel")
-    def cancel(order_id: str) -> Response[str]:
-        api.no_options()
-        return reply(202, view(orders.cancel(api.customer_id(), unquote(order_id))))
+class OrderLine(LineSummary):
+    extracted_is_partial: bool | None = None
 
-    @api.get("/orders")
-    def list_orders() -> Response[str]:
-        customer_id, status = api.customer_id(), api.status(OrderStatus)
-        return api.list_of(
-            lambda request: orders.store.page(customer_id, status, request),
-            view,
-            lambda order: position(order.accepted_at, order.id),
-            filters=["status"],
-            # The list can lag behind the lines, which the view reads as they are now.
-            keep=lambda shown: status in (None, shown["status"]),
-        )
+
+class Order(Reply):
+    order_id: str
+    status: OrderStatus
+    refund_required: bool
+    accepted_at: Instant
+    line_item_count: int
+    line_items_received: int
+    cancellation: Cancellation | None = None
+    fulfillments: list[OrderLine]
+
+
+def _find(orders: Orders, customer_id: CustomerId, order_id: str) -> StoredOrder:
+    return orders.find(customer_id, order_id)
+
+
+FoundOrder = Annotated[StoredOrder, FoundBy(_find)]
+
+
+@routes.add("GET /orders", "List orders")
+def list_orders(orders: Orders, customer_id: CustomerId, query: WhichOrders) -> PageOf[Order]:
+    page = show_page(
+        orders.store.page(customer_id, query.status, query.page_request()),
+        lambda order: _view(orders, order),
+        lambda order: position(order.accepted_at, order.id),
+    )
+    # The list can lag behind the lines, which the view reads as they are now.
+    matching = [order for order in page.items if query.status in (None, order.status)]
+    return PageOf(matching, page.next_cursor)
+
+
+@routes.add("GET /orders/{orderId}", "Read an order")
+def read(orders: Orders, order: FoundOrder) -> Order:
+    return _view(orders, order)
+
+
+@routes.add("POST /orders/{orderId}/cancel", "Cancel an order, for a refund", status=202)
+def cancel(orders: Orders, customer_id: CustomerId, order_id: str) -> Order:
+    return _view(orders, orders.cancel(customer_id, order_id))
+
+
+def _view(orders: Orders, order: StoredOrder) -> Order:
+    lines = orders.store.lines(order)
+    fulfillments = []
+    for line in lines:
+        extracted = smallest_that_fit(line.extracted, _EXTRACTED_BYTES // len(lines))
+        partial = line.overflows or len(extracted) < len(line.extracted)
+        fulfillments.append(OrderLine.of(line, extracted, extracted_is_partial=partial or None))
+    received, expected = line_items(lines)
+    return Order.copied_from(
+        order,
+        status=order.status_given(lines),
+        refund_required=bool(order.cancellation),
+        line_item_count=expected,
+        line_items_received=received,
+        fulfillments=fulfillments,
+    )

@@ -3,21 +3,26 @@
 import io
 import re
 from itertools import islice
-from typing import Annotated
-from urllib.parse import quote, unquote
+from typing import Annotated, Any
+from urllib.parse import quote
 
-from aws_lambda_powertools.event_handler import Response
 from pydantic import AfterValidator
 
-from keyrelay.api.base import Api, reply
+from keyrelay.api.routing.access import CustomerId
+from keyrelay.api.routing.body import RawBody
+from keyrelay.api.routing.pages import PageOf, PageQuery, show_page
+from keyrelay.api.routing.reply import Reply
+from keyrelay.api.routing.routes import FoundBy, Routes
 from keyrelay.aws.listing import position
 from keyrelay.basics.errors import InvalidInput, Problem, TooLarge
 from keyrelay.basics.model import StrictInput
 from keyrelay.basics.text import encoding_of
 from keyrelay.keyfiles import KeyFile, Options, check_key
-from keyrelay.packages.package import Package
+from keyrelay.packages.package import Package, PackageSettings
 from keyrelay.packages.service import Packages
 from keyrelay.packages.stock import PackageRef, Stock
+
+routes = Routes("Key packages")
 
 MAX_KEYS_A_REQUEST = 10_000
 _MAX_UNPACKED_BYTES = 32 * 1024 * 1024
@@ -38,58 +43,82 @@ class KeyList(StrictInput):
     keys: list[Annotated[str, AfterValidator(check_key)]]
 
 
-def add_routes(api: Api, packages: Packages) -> None:
-    def view(package: Package) -> dict[str, object]:
-        stock = Stock.total(packages.stock.count(package.ref))
-        return {"id": package.id, **package.settings.as_json(), **stock.as_json()}
-
-    @api.put("/key-packages/<name>")
-    def save(name: str) -> Response[str]:
-        return reply(200, view(packages.save(package_ref(api, name), api.document(optional=True))))
-
-    @api.get("/key-packages/<name>")
-    def read(name: str) -> Response[str]:
-        return reply(200, view(packages.find(package_ref(api, name))))
-
-    @api.get("/key-packages")
-    def list_packages() -> Response[str]:
-        customer_id = api.customer_id()
-        return api.list_of(
-            lambda request: packages.store.page(customer_id, request),
-            view,
-            lambda package: position(package.created_at, package.id),
-        )
-
-    @api.post("/key-packages/<name>/keys")
-    def upload(name: str) -> Response[str]:
-        ref = packages.find(package_ref(api, name)).ref
-        options = _upload_query(api)
-        keys, reading = _keys_in_body(api, options)
-        added = packages.load(ref, keys, dry_run=options.dry_run)
-        dry_run = {"dryRun": True} if options.dry_run else {}
-        return reply(200, {"added": added, "duplicates": len(keys) - added, **dry_run, **reading})
+class KeyPackage(PackageSettings):
+    id: str
+    available: int
+    issued: int
+    revoked: int
 
 
-def package_ref(api: Api, name: str) -> PackageRef:
-    return PackageRef(api.customer_id(), unquote(name))
+class Upload(Reply):
+    added: int
+    duplicates: int
+    dry_run: bool | None = None
+    column: int | None = None
+    skipped_rows: list[int] | None = None
+    """The first 20 rows that hold no key. A real upload gives them unless all are headers."""
+    skipped_row_count: int | None = None
+    """How many rows hold no key, if `skippedRows` does not list them all."""
+    filtered_row_count: int | None = None
+    """How many rows `where` and `used` left out, if any."""
+    first_key: str | None = None
+    skipped_text: list[str] | None = None
 
 
-def _upload_query(api: Api) -> UploadQuery:
-    query: dict[str, object] = dict(api.current_event.query_string_parameters)
-    if "where" in query:
-        repeated = api.current_event.multi_value_query_string_parameters
-        query["where"] = repeated.get("where") or [query["where"]]
-    return UploadQuery.parse(query)
+def _find(packages: Packages, customer_id: CustomerId, id: str) -> Package:
+    return packages.find(PackageRef(customer_id, id))
 
 
-def _keys_in_body(api: Api, options: UploadQuery) -> tuple[list[str], dict[str, object]]:
+FoundPackage = Annotated[Package, FoundBy(_find)]
+
+
+@routes.add("GET /key-packages", "List key packages")
+def list_packages(
+    packages: Packages, customer_id: CustomerId, query: PageQuery
+) -> PageOf[KeyPackage]:
+    return show_page(
+        packages.store.page(customer_id, query.page_request()),
+        lambda package: _view(packages, package),
+        lambda package: position(package.created_at, package.id),
+    )
+
+
+@routes.add("PUT /key-packages/{id}", "Save a key package", body_is_optional=True)
+def save(
+    packages: Packages, customer_id: CustomerId, id: str, body: RawBody[PackageSettings]
+) -> KeyPackage:
+    return _view(packages, packages.save(PackageRef(customer_id, id), body.document()))
+
+
+@routes.add("GET /key-packages/{id}", "Read a key package")
+def read(packages: Packages, package: FoundPackage) -> KeyPackage:
+    return _view(packages, package)
+
+
+@routes.add("POST /key-packages/{id}/keys", "Upload keys", takes_files=True)
+def upload(
+    packages: Packages, package: FoundPackage, query: UploadQuery, body: RawBody[KeyList]
+) -> Upload:
+    keys, reading = _keys_in_body(body, query)
+    added = packages.load(package.ref, keys, dry_run=query.dry_run)
+    return Upload(
+        added=added, duplicates=len(keys) - added, dry_run=query.dry_run or None, **reading
+    )
+
+
+def _view(packages: Packages, package: Package) -> KeyPackage:
+    stock = Stock.total(packages.stock.count(package.ref))
+    return KeyPackage.model_construct(id=package.id, **dict(package.settings), **dict(stock))
+
+
+def _keys_in_body(body: RawBody[KeyList], options: UploadQuery) -> tuple[list[str], dict[str, Any]]:
     """From a file's bytes, with how it was read, or from `{"keys": [...]}`."""
-    reading: dict[str, object] = {}
-    content_type, data = api.current_event.headers.get("Content-Type", ""), api.data()
+    reading: dict[str, Any] = {}
+    content_type, data = body.content_type, body.data()
     if "json" in content_type and re.match(rb'\s*\{\s*"', data):
         if options.where or options.used:
             raise InvalidInput("?where= and ?used= choose rows of a file; a JSON list has none")
-        keys = KeyList.parse(api.document()).keys
+        keys = KeyList.parse(body.document()).keys
     else:
         options = options.but(encoding=options.encoding or encoding_of(data, content_type))
         file = KeyFile(io.BytesIO(data), options, max_unpacked_bytes=_MAX_UNPACKED_BYTES)
@@ -104,17 +133,17 @@ def _keys_in_body(api: Api, options: UploadQuery) -> tuple[list[str], dict[str, 
     return keys, reading
 
 
-def _reading(file: KeyFile, options: UploadQuery) -> dict[str, object]:
+def _reading(file: KeyFile, options: UploadQuery) -> dict[str, Any]:
     """How the file was read. A real upload says only what it left out, other than a header."""
-    reading: dict[str, object] = {"column": file.column} if options.dry_run else {}
+    reading: dict[str, Any] = {"column": file.column} if options.dry_run else {}
     if options.dry_run or not file.skipped_only_headers:
-        reading["skippedRows"] = [number for number, _ in file.skipped]
+        reading["skipped_rows"] = [number for number, _ in file.skipped]
         if file.skipped_count > len(file.skipped):
-            reading["skippedRowCount"] = file.skipped_count
+            reading["skipped_row_count"] = file.skipped_count
     if file.filtered_count:
-        reading["filteredRowCount"] = file.filtered_count
+        reading["filtered_row_count"] = file.filtered_count
     if options.dry_run and options.sample:
-        reading |= {"firstKey": file.first, "skippedText": [text for _, text in file.skipped]}
+        reading |= {"first_key": file.first, "skipped_text": [text for _, text in file.skipped]}
     return reading
 
 

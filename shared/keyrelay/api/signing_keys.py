@@ -2,21 +2,29 @@
 
 from typing import Any
 
-from aws_lambda_powertools.event_handler import Response
-from pydantic import Field
+from pydantic import Field, SkipValidation
 
-from keyrelay.api.base import Api, reply
+from keyrelay.api.routing.access import CustomerId
+from keyrelay.api.routing.query import Query
+from keyrelay.api.routing.reply import Reply
+from keyrelay.api.routing.routes import Routes
 from keyrelay.basics.errors import InvalidInput, Problem
-from keyrelay.basics.model import Input, Reference, StrictInput, timestamp
+from keyrelay.basics.model import Input, Instant, Reference, StrictInput
 from keyrelay.basics.paging import PageRequest
 from keyrelay.integrations.calls.request import OPERATIONS, Operation
 from keyrelay.integrations.record import IntegrationRecord
 from keyrelay.integrations.signature import ALGORITHM, matches
 from keyrelay.integrations.signing_keys import SigningKeys
 from keyrelay.orders.message import operation_request
-from keyrelay.vault.record import SecretRef
+
+routes = Routes("Signing keys")
 
 _WHICH = "licenseProviderDefinitionId"
+
+
+class WhichIntegration(Query):
+    # An id that breaks the rules names no integration, which is a 404.
+    integration_id: SkipValidation[Reference | None] = Field(None, alias=_WHICH)
 
 
 class Choice(Input):
@@ -34,55 +42,72 @@ class VerifyRequest(Choice):
     expected_signature: str | None = None
 
 
-def add_routes(api: Api, keys: SigningKeys) -> None:
-    store = keys.vault.store
-
-    def integration(choice: Choice | None = None) -> IntegrationRecord:
-        customer_id = api.customer_id()
-        api.only_query(_WHICH)
-        named = {name for name in (api.query(_WHICH), choice and choice.integration_id) if name}
-        if len(named) > 1:
-            raise InvalidInput(Problem("differs between the query and the body", _WHICH))
-        if named:
-            return store.require(customer_id, named.pop())
-        records = store.page(customer_id, PageRequest(limit=2)).items
-        if len(records) != 1:
-            count = "several integrations" if records else "no integration yet"
-            raise InvalidInput(Problem(f"is required, because this customer has {count}", _WHICH))
-        return records[0]
-
-    @api.post("/signing-keys")
-    def create() -> Response[str]:
-        key, secret = keys.create(integration(NewKey.parse(api.document(optional=True))))
-        return reply(201, _view(key) | {"secret": secret})
-
-    @api.get("/signing-keys")
-    def read() -> Response[str]:
-        return reply(200, _view(keys.get(integration())))
-
-    @api.delete("/signing-keys")
-    def revoke() -> Response[str]:
-        keys.revoke(integration())
-        return reply(204)
-
-    @api.post("/signing-keys/verify")
-    def verify() -> Response[str]:
-        document = api.document()
-        asked = VerifyRequest.parse(document)
-        request = operation_request(document, partial=True)
-        if "operationRequest" in request.fields:
-            raise InvalidInput(
-                Problem("holds a whole message; send that as the body", "operationRequest")
-            )
-        operation = asked.operation or request.fields.get("operation", "create")
-        if operation not in OPERATIONS:
-            raise InvalidInput(Problem("unknown operation", "operationRequest.operation"))
-        canonical_input, signature = keys.sign(integration(asked), operation, request)
-        body: dict[str, object] = {"canonicalInput": canonical_input, "signature": signature}
-        if asked.expected_signature is not None:
-            body["match"] = matches(signature, asked.expected_signature)
-        return reply(200, body)
+class SigningKey(Reply):
+    id: str
+    created_at: Instant
+    algorithm: str
 
 
-def _view(key: SecretRef) -> dict[str, str]:
-    return {"id": key.id, "algorithm": ALGORITHM, "createdAt": timestamp(key.created_at)}
+class NewSigningKey(SigningKey):
+    secret: str
+
+
+class Verification(Reply):
+    canonical_input: str
+    signature: str
+    match: bool | None = None
+
+
+@routes.add(
+    "POST /signing-keys", "Create or replace a signing key", status=201, body_is_optional=True
+)
+def create(
+    keys: SigningKeys, customer_id: CustomerId, query: WhichIntegration, body: NewKey
+) -> NewSigningKey:
+    key, secret = keys.create(_integration(keys, customer_id, query, body))
+    return NewSigningKey.copied_from(key, algorithm=ALGORITHM, secret=secret)
+
+
+@routes.add("GET /signing-keys", "Read a signing key's id and age")
+def read(keys: SigningKeys, customer_id: CustomerId, query: WhichIntegration) -> SigningKey:
+    key = keys.get(_integration(keys, customer_id, query))
+    return SigningKey.copied_from(key, algorithm=ALGORITHM)
+
+
+@routes.add("DELETE /signing-keys", "Revoke a signing key", status=204)
+def revoke(keys: SigningKeys, customer_id: CustomerId, query: WhichIntegration) -> None:
+    keys.revoke(_integration(keys, customer_id, query))
+
+
+@routes.add("POST /signing-keys/verify", "Sign a request, and compare")
+def verify(
+    keys: SigningKeys, customer_id: CustomerId, query: WhichIntegration, body: VerifyRequest
+) -> Verification:
+    request = operation_request({"operationRequest": body.operation_request}, partial=True)
+    if "operationRequest" in request.fields:
+        raise InvalidInput(
+            Problem("holds a whole message; send that as the body", "operationRequest")
+        )
+    operation = body.operation or request.fields.get("operation", "create")
+    if operation not in OPERATIONS:
+        raise InvalidInput(Problem("unknown operation", "operationRequest.operation"))
+    record = _integration(keys, customer_id, query, body)
+    canonical_input, signature = keys.sign(record, operation, request)
+    match = None if body.expected_signature is None else matches(signature, body.expected_signature)
+    return Verification(canonical_input=canonical_input, signature=signature, match=match)
+
+
+def _integration(
+    keys: SigningKeys, customer_id: str, query: WhichIntegration, body: Choice | None = None
+) -> IntegrationRecord:
+    """Find the integration that the request names, or else the customer's only one."""
+    named = {choice.integration_id for choice in (query, body) if choice and choice.integration_id}
+    if len(named) > 1:
+        raise InvalidInput(Problem("differs between the query and the body", _WHICH))
+    if named:
+        return keys.vault.store.require(customer_id, named.pop())
+    records = keys.vault.store.page(customer_id, PageRequest(limit=2)).items
+    if len(records) != 1:
+        count = "several integrations" if records else "no integration yet"
+        raise InvalidInput(Problem(f"is required, because this customer has {count}", _WHICH))
+    return records[0]

@@ -1,51 +1,73 @@
 """Routes for customers and their tokens, which only an operator can manage."""
 
-from urllib.parse import unquote
+from typing import Annotated
 
-from aws_lambda_powertools.event_handler import Response
-
-from keyrelay.api.base import Api, reply
+from keyrelay.api.routing.access import Access, Identity
+from keyrelay.api.routing.pages import PageOf, PageQuery, show_page
+from keyrelay.api.routing.reply import Reply
+from keyrelay.api.routing.routes import FoundBy, Routes
 from keyrelay.aws.listing import position
+from keyrelay.basics.model import Instant
 from keyrelay.basics.names import check_name
 from keyrelay.tokens.service import Tokens
 from keyrelay.tokens.token import Customer, Token
 
-
-def add_routes(api: Api, tokens: Tokens) -> None:
-    def customer(path_part: str) -> str:
-        api.require_operator()
-        return check_name(unquote(path_part), path="customerId")
-
-    @api.get("/me")
-    def me() -> Response[str]:
-        return reply(200, api.whose_token())
-
-    @api.get("/customers")
-    def list_customers() -> Response[str]:
-        api.require_operator()
-        return api.list_of(tokens.store.customers, view, lambda c: position(c.created_at, c.id))
-
-    @api.post("/customers/<customer_id>/tokens")
-    def create(customer_id: str) -> Response[str]:
-        owner = customer(customer_id)
-        api.no_options()
-        token, text = tokens.issue(owner)
-        return reply(201, view(token) | {"token": text})
-
-    @api.get("/customers/<customer_id>/tokens")
-    def list_tokens(customer_id: str) -> Response[str]:
-        owner = customer(customer_id)
-        return api.list_of(
-            lambda request: tokens.store.page(owner, request),
-            view,
-            lambda token: position(token.created_at, token.id),
-        )
-
-    @api.delete("/customers/<customer_id>/tokens/<token_id>")
-    def revoke(customer_id: str, token_id: str) -> Response[str]:
-        tokens.revoke(customer(customer_id), token_id)
-        return reply(204)
+routes = Routes("Tokens")
 
 
-def view(token: Token | Customer) -> dict[str, object]:
-    return token.model_dump(mode="json", include={"id", "created_at"})
+class Created(Reply):
+    id: str
+    created_at: Instant
+
+
+class NewToken(Created):
+    token: str
+
+
+def _check_owner(customer_id: str) -> str:
+    return check_name(customer_id, path="customerId")
+
+
+Owner = Annotated[str, FoundBy(_check_owner)]
+
+
+@routes.add("GET /me", "Whose token this is", access=Access.ANY_TOKEN)
+def me(identity: Identity) -> Identity:
+    return identity
+
+
+@routes.add("GET /customers", "List customers", access=Access.OPERATOR)
+def list_customers(tokens: Tokens, query: PageQuery) -> PageOf[Created]:
+    return show_page(tokens.store.customers(query.page_request()), Created.copied_from, _position)
+
+
+@routes.add(
+    "POST /customers/{customerId}/tokens",
+    "Create a token, and with the first its customer",
+    status=201,
+    access=Access.OPERATOR,
+)
+def create(tokens: Tokens, owner: Owner) -> NewToken:
+    token, text = tokens.issue(owner)
+    return NewToken.copied_from(token, token=text)
+
+
+@routes.add(
+    "GET /customers/{customerId}/tokens", "List a customer's tokens", access=Access.OPERATOR
+)
+def list_tokens(tokens: Tokens, owner: Owner, query: PageQuery) -> PageOf[Created]:
+    return show_page(tokens.store.page(owner, query.page_request()), Created.copied_from, _position)
+
+
+@routes.add(
+    "DELETE /customers/{customerId}/tokens/{tokenId}",
+    "Revoke a token",
+    status=204,
+    access=Access.OPERATOR,
+)
+def revoke(tokens: Tokens, owner: Owner, token_id: str) -> None:
+    tokens.revoke(owner, token_id)
+
+
+def _position(record: Token | Customer) -> str:
+    return position(record.created_at, record.id)

@@ -2,20 +2,8 @@
 
 from datetime import timedelta
 
-from keyrelay.api import (
-    deliverables,
-    endpoints,
-    erasures,
-    integrations,
-    issued_keys,
-    notifications,
-    orders,
-    packages,
-    sources,
-    tokens,
-)
-from keyrelay.api import fulfillments as fulfillment_routes
-from keyrelay.api.base import Api
+from keyrelay.api.main_routes import MAIN_ROUTES
+from keyrelay.api.routing.api import Api
 from keyrelay.aws.clients import Clients
 from keyrelay.aws.queues import Queue
 from keyrelay.aws.secrets import Secrets
@@ -60,33 +48,27 @@ def wire() -> Api:
     secrets = Secrets(clients, prefix=settings.secret_prefix)
     vault = Vault(IntegrationStore(table), secrets)
     fulfillments = Fulfillments(FulfillmentStore(table), Queue(clients, settings.queue_url))
-    order_service = Orders(OrderStore(table))
-    key_packages = Packages(PackageStore(table), StockStore(table))
-    lookup = Lookup(key_packages.store, key_packages.stock, fulfillments.store)
+    orders = Orders(OrderStore(table))
+    packages = Packages(PackageStore(table), StockStore(table))
     deliveries = Deliveries(
         DeliveryStore(table, timedelta(days=settings.attempt_retention_days)),
         Queue(clients, settings.notification_queue_url),
     )
     allow_private = settings.allow_private_endpoints
 
-    api = Api(TokenStore(table))
-    tokens.add_routes(api, Tokens(TokenStore(table)))
-    integrations.add_routes(
-        api,
-        Integrations(
-            vault=vault, has_package=key_packages.store.exists, allow_private=allow_private
-        ),
+    # A handler is given each service that it names by type.
+    services = [
+        Tokens(TokenStore(table)),
+        Integrations(vault=vault, has_package=packages.store.exists, allow_private=allow_private),
         GateStore(table),
-    )
-    fulfillment_routes.add_routes(api, Intake(fulfillments))
-    deliverables.add_routes(api, fulfillments)
-    orders.add_routes(api, order_service)
-    erasures.add_routes(api, Eraser(order_service, fulfillments.store, deliveries.store))
-    packages.add_routes(api, key_packages)
-    issued_keys.add_routes(api, key_packages, order_service, lookup)
-    endpoints.add_routes(
-        api, Endpoints(vault=Vault(EndpointStore(table), secrets), allow_private=allow_private)
-    )
-    notifications.add_routes(api, deliveries, EndpointStore(table))
-    sources.add_routes(api, Sources(Vault(SourceStore(table), secrets), IntegrationStore(table)))
-    return api
+        Intake(fulfillments),
+        fulfillments,
+        orders,
+        Eraser(orders, fulfillments.store, deliveries.store),
+        packages,
+        Lookup(packages.store, packages.stock, fulfillments.store),
+        Endpoints(vault=Vault(EndpointStore(table), secrets), allow_private=allow_private),
+        deliveries,
+        Sources(Vault(SourceStore(table), secrets), IntegrationStore(table)),
+    ]
+    return Api(MAIN_ROUTES, services=services, tokens=TokenStore(table))

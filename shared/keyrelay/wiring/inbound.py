@@ -1,7 +1,7 @@
 """The inbound function: the route for sources' webhooks."""
 
 from keyrelay.api import inbound
-from keyrelay.api.base import Routes
+from keyrelay.api.routing.api import Api
 from keyrelay.aws.clients import Clients
 from keyrelay.aws.queues import Queue
 from keyrelay.aws.secrets import Secrets
@@ -21,7 +21,7 @@ class InboundSettings(Settings):
     dead_letter_queue_url: str
 
 
-def wire() -> Routes:
+def wire() -> Api:
     settings = InboundSettings.from_environment()
     clients = Clients()
     table = Table(clients, settings.table_name)
@@ -33,6 +33,4 @@ def wire() -> Routes:
         metrics=Metrics(settings.stack_name),
     )
 
-    routes = Routes()
-    inbound.add_routes(routes, receiver)
-    return routes
+    return Api([inbound.routes], services=[receiver], tokens=None)

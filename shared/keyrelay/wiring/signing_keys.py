@@ -1,7 +1,7 @@
 """The signing keys function: the routes that make and read a signing key."""
 
 from keyrelay.api import signing_keys
-from keyrelay.api.base import Api
+from keyrelay.api.routing.api import Api
 from keyrelay.aws.clients import Clients
 from keyrelay.aws.secrets import Secrets
 from keyrelay.aws.table import Table
@@ -22,6 +22,4 @@ def wire() -> Api:
     table = Table(clients, settings.table_name)
     vault = Vault(IntegrationStore(table), Secrets(clients, prefix=settings.secret_prefix))
 
-    api = Api(TokenStore(table))
-    signing_keys.add_routes(api, SigningKeys(vault))
-    return api
+    return Api([signing_keys.routes], services=[SigningKeys(vault)], tokens=TokenStore(table))

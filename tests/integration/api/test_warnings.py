@@ -133,7 +133,7 @@ def test_the_command_prints_the_warnings(cli, partner, tmp_path):
         assert 'did you mean "quantity"?' in cli(*command, "order.json").stderr
 
 
-def test_an_option_that_a_route_lacks_is_refused_and_nothing_happens(stack, api, save):
+def test_an_option_that_a_route_lacks_is_refused_and_nothing_happens(stack, api, save, partner):
     save()
     stack.dispatch(message())
     before = stack.items()
@@ -146,6 +146,7 @@ def test_an_option_that_a_route_lacks_is_refused_and_nothing_happens(stack, api,
         (api, "POST", "/fulfillments/replay?errorCode=TIMEOUT", {}),
         (api, "POST", "/erasures?dryRun=true", {"orderIds": ["ORD-1"]}),
         (api, "DELETE", "/integrations/acme?dryRun=true", None),
+        (api, "PUT", "/integrations/x?dryRun=true", {"baseUrl": partner.url}),
     ]:
         assert user.call(method, path, body).status_code == 422, path
     assert stack.items() == before

@@ -1,16 +1,20 @@
-"""Put the OpenAPI document together."""
+"""Write the OpenAPI document from the routes' declarations."""
 
 import re
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 from pydantic import TypeAdapter
 
 from keyrelay import __version__
-from keyrelay.api.base import DEFAULT_LIMIT
-from keyrelay.api.openapi import replies
-from keyrelay.api.openapi.operations import MESSAGE, NOTIFICATION, OPERATIONS, WEBHOOK, Operation
+from keyrelay.api import inbound, signing_keys
+from keyrelay.api.main_routes import MAIN_ROUTES
 from keyrelay.api.openapi.schemas import Schema, SchemaGenerator, request_schema
-from keyrelay.basics.paging import MAX_LIMIT
+from keyrelay.api.routing.access import Access
+from keyrelay.api.routing.body import RawBody
+from keyrelay.api.routing.pages import PageOf
+from keyrelay.api.routing.reply import Refusal
+from keyrelay.api.routing.routes import Route
+from keyrelay.basics.model import Model
 from keyrelay.notifications.catalogue import event_names
 
 _REFERENCE = "#/components/schemas/{model}"
@@ -21,20 +25,37 @@ _REFUSALS = {
     "4XX": "400 unreadable, 401 not authentic, 404, 409, 413 past a limit, 422 invalid",
     "5XX": "A fault on our side. Repeat the request",
 }
-_PAGING = {
-    "cursor": _TEXT,
-    "limit": {"type": "integer", "minimum": 1, "default": DEFAULT_LIMIT, "maximum": MAX_LIMIT},
-}
+
+
+class OpenApi(Model):
+    openapi: str
+    paths: dict[str, Any]
+
+
+# The console function serves these as static files, so they have no handlers.
+_STATIC_ROUTES = (
+    Route(
+        "GET", "/openapi.json", "This document", tag="Documents", access=Access.OPEN, reply=OpenApi
+    ),
+    Route(
+        "GET",
+        "/console",
+        "The web console",
+        tag="Documents",
+        access=Access.OPEN,
+        media_types=("text/html",),
+    ),
+)
 
 
 def openapi_document() -> Schema:
+    groups = (*MAIN_ROUTES, signing_keys.routes, inbound.routes)
+    routes = [route for group in groups for route in group.handlers]
     writer = _Writer()
     paths: Schema = {}
-    for tag, operations in OPERATIONS.items():
-        for operation in operations:
-            method, path = operation.route.split()
-            paths.setdefault(path, {})[method.lower()] = writer.operation(operation, tag)
-    refusal = {_JSON: {"schema": writer.schema(replies.Refusal)}}
+    for route in (*routes, *_STATIC_ROUTES):
+        paths.setdefault(route.path, {})[route.method.lower()] = writer.operation(route)
+    refusal = {_JSON: {"schema": writer.schema(Refusal)}}
     customer = {
         "name": "X-Customer-Id",
         "in": "header",
@@ -63,14 +84,22 @@ class _Writer:
     def __init__(self) -> None:
         request = request_schema(reference=_REFERENCE.format(model="OperationRequest"))
         self.schemas: Schema = request["$defs"] | {
-            MESSAGE: request["anyOf"][0],
-            NOTIFICATION: _notification(),
-            WEBHOOK: {"type": "object", "description": "As Noventiq or Purchasely sends it."},
+            "Message": request["anyOf"][0],
+            "Notification": _notification(),
+            "Webhook": {"type": "object", "description": "As Noventiq or Purchasely sends it."},
         }
 
     def schema(self, shape: Any) -> Schema:
-        if isinstance(shape, str):
-            return {"$ref": _REFERENCE.format(model=shape)}
+        if get_origin(shape) is RawBody:
+            return self.schema(get_args(shape)[0])
+        if get_origin(shape) is Literal:
+            return {"$ref": _REFERENCE.format(model=get_args(shape)[0])}
+        if get_origin(shape) is PageOf:
+            page = {
+                "items": {"type": "array", "items": self.schema(get_args(shape)[0])},
+                "nextCursor": {"type": ["string", "null"]},
+            }
+            return {"type": "object", "properties": page, "required": list(page)}
         # Inside a list, so that a model is referred to and not written out.
         listed = TypeAdapter(list[shape]).json_schema(
             ref_template=_REFERENCE, schema_generator=SchemaGenerator
@@ -80,55 +109,51 @@ class _Writer:
         schema: Schema = listed["items"]
         return schema
 
-    def operation(self, operation: Operation, tag: str) -> Schema:
-        words = re.findall("[A-Za-z]+", operation.summary.replace("'s", ""))
+    def operation(self, route: Route) -> Schema:
+        words = re.findall("[A-Za-z]+", route.summary.replace("'s", ""))
         described: Schema = {
-            "tags": [tag],
-            "summary": operation.summary,
+            "tags": [route.tag],
+            "summary": route.summary,
             "operationId": "_".join(words).lower(),
-            "parameters": self._parameters(operation),
+            "parameters": self._parameters(route),
             "responses": {
-                str(operation.status): {"description": "Done", **self._reply(operation)},
+                str(route.status): {"description": "Done", **self._reply(route)},
                 **{status: {"$ref": f"#/components/responses/{status}"} for status in _REFUSALS},
             },
         }
-        if operation.body:
-            content = {_JSON: {"schema": self.schema(operation.body)}}
-            content |= (
-                {"application/octet-stream": {"schema": _BYTES}} if operation.takes_files else {}
-            )
+        if route.body:
+            content = {_JSON: {"schema": self.schema(route.body)}}
+            if route.takes_files:
+                content["application/octet-stream"] = {"schema": _BYTES}
             described["requestBody"] = {
-                "required": not operation.body_is_optional,
+                "required": not route.body_is_optional,
                 "content": content,
             }
-        if operation.access == "operator":
+        if route.access is Access.OPERATOR:
             described["description"] = "For an operator's token."
-        return described | ({"security": []} if operation.access == "open" else {})
+        if route.access is Access.OPEN:
+            described["security"] = []
+        return described
 
-    def _parameters(self, operation: Operation) -> list[Schema]:
-        in_path = re.findall(r"\{(\w+)\}", operation.route)
-        query: Schema = dict(_PAGING) if operation.is_list else {}
-        if operation.query:
-            self.schema(operation.query)
-            query |= self.schemas.pop(operation.query.__name__)["properties"]
-        return [
-            *({"name": name, "in": "path", "required": True, "schema": _TEXT} for name in in_path),
-            *({"name": name, "in": "query", "schema": _not_null(s)} for name, s in query.items()),
-            *[{"$ref": "#/components/parameters/Customer"}] * (operation.access == "customer"),
+    def _parameters(self, route: Route) -> list[Schema]:
+        parameters: list[Schema] = [
+            {"name": name, "in": "path", "required": True, "schema": _TEXT}
+            for name in re.findall(r"\{(\w+)\}", route.path)
         ]
+        if route.query:
+            self.schema(route.query)
+            for name, schema in self.schemas.pop(route.query.__name__)["properties"].items():
+                parameters.append({"name": name, "in": "query", "schema": _not_null(schema)})
+        if route.access is Access.CUSTOMER:
+            parameters.append({"$ref": "#/components/parameters/Customer"})
+        return parameters
 
-    def _reply(self, operation: Operation) -> Schema:
-        if not operation.reply:
-            content = {media_type: {"schema": _BYTES} for media_type in operation.files}
-            return {"content": content} if content else {}
-        schema = self.schema(operation.reply)
-        if operation.is_list:
-            page = {
-                "items": {"type": "array", "items": schema},
-                "nextCursor": {"type": ["string", "null"]},
-            }
-            schema = {"type": "object", "properties": page, "required": list(page)}
-        return {"content": {_JSON: {"schema": schema}}}
+    def _reply(self, route: Route) -> Schema:
+        if route.media_types:
+            return {"content": {media_type: {"schema": _BYTES} for media_type in route.media_types}}
+        if route.reply:
+            return {"content": {_JSON: {"schema": self.schema(route.reply)}}}
+        return {}
 
 
 def _not_null(schema: Schema) -> Schema:
