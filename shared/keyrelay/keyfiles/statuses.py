@@ -63,6 +63,7 @@ _NOTES = (
 _MAYBE_USED = (
     r"issued|expired|e ?mail( address)?|owner|user(name)?|benutzer|utilisateur|usuario|utente"
     r"|purchased|(purchase|delivery|issue) date"
+    r"|invoice|transaction|payment|machine|device|hardware|computer"
 )
 # What may stand beside one of those words in a header, as in "Date sold" or "order_id".
 _BESIDE = (
@@ -71,7 +72,7 @@ _BESIDE = (
     r"|yes|y|nom|nombre|nome|номер|дата"
     r"|utc|gmt|via|away|out|user|status|where|price|first|company"
 )
-_OF_A_KEY = r"key|code|licen[cs]e|serial|current|activation|redemption|sales?|order|delivery"
+_OF_A_KEY = r"key|code|licen[cs]e|serial|current|activation|redemption|sales?|order|delivery|steam"
 
 
 def _header_pattern(words: str, beside: str = _BESIDE) -> re.Pattern[str]:

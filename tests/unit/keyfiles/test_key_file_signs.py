@@ -32,6 +32,7 @@ def rows(layout, count=3):
             for name in ("Redeemed At (UTC)", "Activated on (UTC)", "Redeem date")
         ),
         *((name, "", "Bob") for name in ("Purchased by", "Licensed to", "Sold via")),
+        ("Steam status", "Unused", "Redeemed"),
         *((name, "", "yes") for name in ("Redeem status", "Given away", "Serial used")),
         ("used_by_user_id", "", "7"),
         ("Sold price", "", "9.99"),
@@ -51,6 +52,13 @@ def test_a_sign_on_one_row_is_asked_about_and_can_be_skipped(header, free, used,
     assert refusal(text).startswith(f"row {count + 2}: this key may be used already")
     if count:
         assert read(text, used="skip") == KEYS[:count]
+
+
+@pytest.mark.parametrize("header", ["Invoice no", "Transaction ID", "Machine ID"])
+def test_a_reference_marks_a_used_key_unless_every_row_has_one(header):
+    some = f"Key,{header}\n" + rows("{},", 3) + f"{K},A17"
+    assert refusal(some).startswith("row 5: this key may be used already")
+    assert read(f"Key,{header}\n" + rows("{},A17", 3)) == KEYS[:3]
 
 
 def test_a_purchase_date_is_a_sign_only_on_some_rows():
