@@ -105,7 +105,7 @@ class World:
                 (random, "uniform", random.Random(self._seed).uniform),
                 (random, "choices", random.Random(self._seed).choices),
                 (random, "sample", random.Random(self._seed).sample),
-                (batches, "start", batches.run),
+                (batches, "start", batches.run_inline),
                 (batches, "log_fault", self._on_fault),
                 (announcer, "log_fault", self._on_fault),
                 (BaseClient, "_make_api_call", lambda client, *call: self._aws_call(*call)),

@@ -10,7 +10,7 @@ from keyrelay.api.routing.body import RawBody
 from keyrelay.api.routing.pages import PageOf, PageQuery, show_page
 from keyrelay.api.routing.reply import Problem, show_problems
 from keyrelay.api.routing.routes import FoundBy, Routes
-from keyrelay.basics.model import Instant, Number, StrictInput, now
+from keyrelay.basics.model import Instant, NotBoolean, StrictInput, now
 from keyrelay.notifications.endpoint import Disabled, Endpoint, EndpointRecord
 from keyrelay.notifications.endpoints import DEFAULT_GRACE, Endpoints
 from keyrelay.outbound.auth import SharedSecret
@@ -20,7 +20,7 @@ routes = Routes("Notifications")
 
 class Rotation(StrictInput):
     secret: SharedSecret | None = None
-    grace_seconds: Annotated[float, Field(ge=0, le=30 * 86400), Number] = (
+    grace_seconds: Annotated[float, Field(ge=0, le=30 * 86400), NotBoolean] = (
         DEFAULT_GRACE.total_seconds()
     )
 

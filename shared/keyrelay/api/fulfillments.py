@@ -144,7 +144,7 @@ def list_fulfillments(
 @routes.add("GET /fulfillments/{fulfillmentId}", "Read a fulfillment")
 def read(intake: Intake, customer_id: CustomerId, fulfillment_id: str) -> WholeFulfillment:
     line = intake.fulfillments.find(customer_id, fulfillment_id)
-    request = line.sent().fields
+    request = line.original_request().fields
     user = {key: dig(request, f"user.{key}") for key in _BUYER}
     bought = without_blanks({"user": user, "product_name": dig(request, "product.name")})
     return WholeFulfillment.read(intake.fulfillments.store, line, **bought)

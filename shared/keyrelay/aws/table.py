@@ -48,8 +48,10 @@ class Table:
 
     def get(self, key: Key, model: type[S]) -> S | None:
         with aws_errors():
-            found = self._client.get_item(TableName=self.name, Key=wire(key), ConsistentRead=True)
-        return model.model_validate(plain(found["Item"])) if "Item" in found else None
+            found = self._client.get_item(
+                TableName=self.name, Key=to_attributes(key), ConsistentRead=True
+            )
+        return model.model_validate(from_attributes(found["Item"])) if "Item" in found else None
 
     def get_many(self, keys: Sequence[Key]) -> dict[Key, Item]:
         """Read 1 to 100 keys, and return the items that exist.
@@ -57,7 +59,7 @@ class Table:
         Large items take several requests.
         """
         found: dict[Key, Item] = {}
-        unread = list(map(wire, keys))
+        unread = list(map(to_attributes, keys))
         while unread:
             items, unread = self._get_some(unread)
             found |= {key_of(item): item for item in items}
@@ -74,12 +76,14 @@ class Table:
                 reply: Any = self._client.batch_get_item(RequestItems=request)
             unread = reply.get("UnprocessedKeys", {}).get(self.name, {}).get("Keys", [])
             if len(unread) < len(keys):
-                return list(map(plain, reply["Responses"].get(self.name, []))), unread
+                return list(map(from_attributes, reply["Responses"].get(self.name, []))), unread
         raise Unavailable("DynamoDB kept leaving keys unread")
 
-    def under(self, prefix: Key, *, after: Key | None = None, **options: Any) -> Iterator[Item]:
+    def query_prefix(
+        self, prefix: Key, *, after: Key | None = None, **options: Any
+    ) -> Iterator[Item]:
         """Yield, in order, the items of a partition whose sort keys start with `prefix.sk`."""
-        start = {"ExclusiveStartKey": wire(after)} if after else {}
+        start = {"ExclusiveStartKey": to_attributes(after)} if after else {}
         return self.query(
             "pk = :pk AND begins_with(sk, :sk)",
             {":pk": prefix.pk, ":sk": prefix.sk},
@@ -91,7 +95,7 @@ class Table:
     def delete_under(self, prefix: Key) -> list[Key]:
         """Delete every item under the prefix, even one written meanwhile, and return their keys."""
         deleted: list[Key] = []
-        while found := list(map(key_of, self.under(prefix, ProjectionExpression="pk, sk"))):
+        while found := list(map(key_of, self.query_prefix(prefix, ProjectionExpression="pk, sk"))):
             for key in found:
                 self.write(Delete(key))
             deleted += found
@@ -104,31 +108,29 @@ class Table:
                 page = self._client.query(
                     TableName=self.name,
                     KeyConditionExpression=condition,
-                    ExpressionAttributeValues=wire(values),
+                    ExpressionAttributeValues=to_attributes(values),
                     **options,
                 )
-            yield from map(plain, page["Items"])
+            yield from map(from_attributes, page["Items"])
             if "LastEvaluatedKey" not in page:
                 return
             options["ExclusiveStartKey"] = page["LastEvaluatedKey"]
 
-    def write(self, *actions: Action, insist_until: float = 0) -> str:
+    def write(self, *actions: Action, retry_until: float = 0) -> str:
         """Apply all of the actions or none, and return the new revision of the items put.
 
         A write of puts alone also succeeds on its own revision, so it is safe to repeat one whose
-        answer was lost. Until `insist_until` on the monotonic clock, any failure is tried again.
+        answer was lost. Until `retry_until` on the monotonic clock, any failure is tried again.
         """
         revision = uuid4().hex
         repeatable = all(isinstance(action, Put) for action in actions)
         requests = [self._request(action, revision, repeatable=repeatable) for action in actions]
-        for is_last in backoff(tries=_TRIES, or_until=insist_until):
+        for is_last in backoff(tries=_TRIES, or_until=retry_until):
             try:
                 self._send(requests)
                 break
             except AwsError as error:
-                may_retry = (
-                    _failed_for(error, *_TRANSIENT_ERRORS) or time.monotonic() < insist_until
-                )
+                may_retry = _failed_for(error, *_TRANSIENT_ERRORS) or time.monotonic() < retry_until
                 if is_last or not may_retry:
                     raise
         return revision
@@ -139,13 +141,13 @@ class Table:
         """Update attributes that are not part of the item's record. The revision stays the same."""
         request = {
             "TableName": self.name,
-            "Key": wire(key),
+            "Key": to_attributes(key),
             "UpdateExpression": change,
             "ConditionExpression": condition,
-            "ExpressionAttributeValues": wire(values),
+            "ExpressionAttributeValues": to_attributes(values),
         }
         wanted = {"ReturnValues": "UPDATED_NEW"} if returning else {}
-        return plain(self._send([{"Update": request | wanted}]).get("Attributes", {}))
+        return from_attributes(self._send([{"Update": request | wanted}]).get("Attributes", {}))
 
     def _send(self, requests: list[Any]) -> Mapping[str, Any]:
         try:
@@ -167,13 +169,13 @@ class Table:
     def _request(self, action: Action, revision: str, *, repeatable: bool) -> Item:
         request: Item = {"TableName": self.name}
         if isinstance(action, Add):
-            return {"Update": request | {"Key": wire(action.key)} | _addition(action)}
+            return {"Update": request | {"Key": to_attributes(action.key)} | _addition(action)}
         request |= _condition(action.replaces, or_revision=revision if repeatable else None)
         if isinstance(action, Put):
             own = {**action.key._asdict(), "format": FORMAT, "revision": revision}
-            return {"Put": request | {"Item": wire({**action.attributes, **own})}}
+            return {"Put": request | {"Item": to_attributes({**action.attributes, **own})}}
         kind = "Delete" if isinstance(action, Delete) else "ConditionCheck"
-        return {kind: request | {"Key": wire(action.key)}}
+        return {kind: request | {"Key": to_attributes(action.key)}}
 
 
 def _condition(replaces: str | None, *, or_revision: str | None) -> Item:
@@ -184,7 +186,7 @@ def _condition(replaces: str | None, *, or_revision: str | None) -> Item:
     revisions = {name: revision for name, revision in candidates.items() if revision}
     clauses = ["attribute_not_exists(pk)"] if replaces == ABSENT else []
     clauses += (f"revision = {name}" for name in revisions)
-    values = {"ExpressionAttributeValues": wire(revisions)} if revisions else {}
+    values = {"ExpressionAttributeValues": to_attributes(revisions)} if revisions else {}
     return {"ConditionExpression": " OR ".join(clauses), **values}
 
 
@@ -195,17 +197,19 @@ def _addition(add: Add) -> Item:
     return {
         "UpdateExpression": f"SET {labels} ADD {amounts}",
         "ExpressionAttributeNames": {f"#{name}": name for name in values},
-        "ExpressionAttributeValues": wire({f":{name}": value for name, value in values.items()}),
+        "ExpressionAttributeValues": to_attributes(
+            {f":{name}": value for name, value in values.items()}
+        ),
     }
 
 
-def wire(values: Key | Mapping[str, Any]) -> Item:
+def to_attributes(values: Key | Mapping[str, Any]) -> Item:
     """Convert a key or plain values to DynamoDB's typed attributes."""
     values = values._asdict() if isinstance(values, Key) else values
     return {name: _to_attribute(value) for name, value in values.items()}
 
 
-def plain(item: Mapping[str, Any]) -> Item:
+def from_attributes(item: Mapping[str, Any]) -> Item:
     """Convert DynamoDB's typed attributes to plain values. Refuse an item of a newer format."""
     values = {name: _from_attribute(value) for name, value in item.items()}
     if values.get("format", FORMAT) > FORMAT:
@@ -232,7 +236,7 @@ def _to_attribute(value: Any) -> Item:
     if isinstance(value, list):
         return {"L": list(map(_to_attribute, value))}
     if isinstance(value, dict):
-        return {"M": wire(value)}
+        return {"M": to_attributes(value)}
     if isinstance(value, bytes):
         return {"B": value}
     if value is None:

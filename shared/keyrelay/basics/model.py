@@ -164,14 +164,16 @@ def now() -> datetime:
     return moment.replace(microsecond=moment.microsecond // 1000 * 1000)
 
 
-Digits = BeforeValidator(_number_as_text)
-Text = Annotated[str, Digits]
+NumberAsText = BeforeValidator(_number_as_text)
+Text = Annotated[str, NumberAsText]
 """Text. A number is accepted too, and read as its digits."""
-Reference = Annotated[str, StringConstraints(min_length=1, max_length=128), Digits]
+Reference = Annotated[str, StringConstraints(min_length=1, max_length=128), NumberAsText]
 """The id of a customer or an integration, which need not exist."""
 Name = Annotated[Text, AfterValidator(check_name)]
-Number = BeforeValidator(_not_a_boolean)
+NotBoolean = BeforeValidator(_not_a_boolean)
 """An annotation that refuses a boolean, because pydantic would read true as 1."""
-Shortest = PlainSerializer(lambda n: int(n) if n == int(n) else n, return_type=int | float)
+WithoutTrailingZero = PlainSerializer(
+    lambda n: int(n) if n == int(n) else n, return_type=int | float
+)
 """An annotation that writes a whole float without its decimal point."""
 Instant = Annotated[datetime, PlainSerializer(timestamp, when_used="json")]

@@ -27,7 +27,7 @@ def start_batch(
     """Start handling the messages, and return a future for each body, in the same order."""
     messages, batch = list(map(read_message, bodies)), Batch(deadline)
     if len(messages) == 1:
-        return [batches.run(handle, messages[0], batch)]
+        return [batches.run_inline(handle, messages[0], batch)]
 
     def after(previous: Future[None], message: Message) -> None:
         previous.result()

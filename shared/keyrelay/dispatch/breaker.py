@@ -34,7 +34,7 @@ class Breaker(Stored):
     opened_at: Instant | None = None
     probe_at: Instant | None = None
 
-    def under(self, integration_revision: str) -> Self:
+    def for_revision(self, integration_revision: str) -> Self:
         """Return the breaker, closed if the integration has been saved since."""
         is_current = self.integration_revision == integration_revision
         return self if is_current else self._closed(integration_revision)

@@ -38,12 +38,14 @@ class Eraser:
         Every order is checked before any is erased.
         """
         lines = self._lines(customer_id, order_ids)
-        batches.each(self._erase, lines)
+        batches.map_concurrently(self._erase, lines)
         # An order that was canceled meanwhile may have copied a message into a revocation.
         if not all(line.erased_at for line in self._lines(customer_id, order_ids)):
             raise Conflict("an order got a new line meanwhile; erase it again")
         subjects = dict.fromkeys((*order_ids, *object_ids))
-        return len(lines), sum(batches.each(partial(self.deliveries.erase, customer_id), subjects))
+        return len(lines), sum(
+            batches.map_concurrently(partial(self.deliveries.erase, customer_id), subjects)
+        )
 
     def _lines(self, customer_id: str, order_ids: Sequence[str]) -> list[Line]:
         return [
@@ -81,7 +83,7 @@ def _can_be_erased(line: Line) -> bool:
 
 def _erased(fulfillment: Fulfillment) -> Fulfillment:
     """Return the fulfillment without personal data. What stays is enough to revoke its licence."""
-    sent = fulfillment.sent().fields
+    sent = fulfillment.original_request().fields
     request = {"licenseId": fulfillment.license_id, "operation": sent["operation"]}
     for part, keys in _IMPERSONAL.items():
         kept = {key: dig(sent, f"{part}.{key}") for key in keys}

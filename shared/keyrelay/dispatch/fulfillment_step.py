@@ -52,10 +52,10 @@ class FulfillmentStep(Step[FulfillmentContext, Fulfillment]):
     def admit(self, claimed: Fulfillment, now: datetime) -> Fulfillment:
         """Let the integration's rate limit and circuit breaker hold the fulfillment back."""
         if integration_id := self.suppliers.sources.integration_for(claimed):
-            claimed = claimed.served_by(integration_id)
+            claimed = claimed.with_integration(integration_id)
         verdict = self._gate(claimed).admit(claimed)
         if isinstance(verdict, Hold):
-            return claimed.held(verdict, now, luck=random.random())  # noqa: S311
+            return claimed.held(verdict, now, random_fraction=random.random())  # noqa: S311
         return claimed.starting_at(verdict)
 
     def build(self, context: FulfillmentContext) -> Task[Any]:
@@ -69,17 +69,17 @@ class FulfillmentStep(Step[FulfillmentContext, Fulfillment]):
             )
             return self._build(context, record)
 
-    def settle(self, claimed: Fulfillment, report: Report, *, insist_until: float) -> Fulfillment:
+    def settle(self, claimed: Fulfillment, report: Report, *, retry_until: float) -> Fulfillment:
         retry_in = report.retry_in(self.retry_policy, failures=claimed.failures + 1, now=now())
         settled = claimed.settled(report.outcome, now(), retry_in=retry_in)
-        return self.store.write_overflow(settled, insist_until=insist_until)
+        return self.store.write_overflow(settled, retry_until=retry_until)
 
     def recorded(
         self, claimed: Fulfillment, stored: Fulfillment, attempt: Attempt, report: Report
     ) -> None:
         self.store.delete_overflow(claimed)
         self.telemetry.attempt(stored, attempt)
-        if self._gate(claimed).learn(claimed, report):
+        if self._gate(claimed).record_outcome(claimed, report):
             self.telemetry.breaker_opened(claimed)
 
     def _build(self, context: FulfillmentContext, record: IntegrationRecord | None) -> Task[Any]:

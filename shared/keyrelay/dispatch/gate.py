@@ -43,7 +43,7 @@ class Gate:
             return now()
         return self._verdicts.get(line.id, lambda: self._admit(line, integration))
 
-    def learn(self, line: Line, report: Report) -> bool:
+    def record_outcome(self, line: Line, report: Report) -> bool:
         """Tell the breaker of an attempt's outcome, and return whether that opened it.
 
         Nothing is written while the partner is healthy.

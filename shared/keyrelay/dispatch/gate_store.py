@@ -130,11 +130,13 @@ class GateStore:
         if not item.get("definition"):
             return None, Breaker()
         record = IntegrationRecord.model_validate(item)
-        return record, Breaker.model_validate(found.get(breaker_key, {})).under(record.revision)
+        return record, Breaker.model_validate(found.get(breaker_key, {})).for_revision(
+            record.revision
+        )
 
     def breaker(self, record: IntegrationRecord) -> Breaker:
         stored = self.table.get(_breaker_key(record.customer_id, record.id), Breaker)
-        return (stored or Breaker()).under(record.revision)
+        return (stored or Breaker()).for_revision(record.revision)
 
     def save(self, record: IntegrationRecord, breaker: Breaker) -> Breaker:
         key = _breaker_key(record.customer_id, record.id)

@@ -160,7 +160,7 @@ class Reconciler:
                 self.fulfillments.find(line.customer_id, line.id).revocation(now())
             )
         is_done = order.refund_announced and not unfinished and not to_revoke
-        return order.but(due_at=None) if is_done else order.watched(now())
+        return order.but(due_at=None) if is_done else order.with_checkup(now())
 
 
 def _ids(order: Order) -> dict[str, str]:

@@ -66,8 +66,8 @@ class StockWatcher:
         unannounced = package.unannounced
         if announce:
             unannounced = tuple(a for a in unannounced if not self._announce(package, a))
-        after = package.but(unannounced=unannounced).observing(stock, now())
-        after = after.watched(now(), has_waiters=has_waiters)
+        after = package.but(unannounced=unannounced).with_stock(stock, now())
+        after = after.with_checkup(now(), has_waiters=has_waiters)
         if after != package:
             with suppress(Stale):  # Whoever wrote first has caused another run.
                 self.packages.save(after)

@@ -36,11 +36,13 @@ class Sweeper:
         """
         stop_at = deadline - _SECONDS_TO_FINISH
         orders = partial(self._sweep, self.retry_queue, _fulfillment_wake, stop_at)
-        ages = [age for shard in batches.each(orders, ORDER_SHARDS) for age in shard]
+        ages = [age for shard in batches.map_concurrently(orders, ORDER_SHARDS) for age in shard]
         self.metrics.emit({Metric.SWEPT: len(ages), Metric.OVERDUE_AGE: max(ages, default=0)})
         # Notifications come second, in shards of their own, so their backlog delays no licence.
         notifications = partial(self._sweep, self.notification_queue, _notification_wake, stop_at)
-        woken = len(ages) + sum(map(len, batches.each(notifications, NOTIFICATION_SHARDS)))
+        woken = len(ages) + sum(
+            map(len, batches.map_concurrently(notifications, NOTIFICATION_SHARDS))
+        )
         if woken:
             logger.info("swept", extra={"woken": woken})
         return woken

@@ -31,13 +31,13 @@ class Integrations:
 
         def edit(record: IntegrationRecord) -> IntegrationRecord:
             saved = _partner(record.integration) if record.definition else None
-            credentials.check_kept(_partner(integration), saved)
+            credentials.check_omitted_secrets(_partner(integration), saved)
             moved = _kept_signing_key_warnings(record, _partner(integration), saved)
             definition = exactjson.dumps(integration.as_json())
             return record.but(definition=definition, warnings=(*moved, *warnings))
 
         record = self.vault.store.get_or_blank(customer_id, integration_id)
-        return self.vault.change(record, credentials.changes(_partner(integration)), edit)
+        return self.vault.change(record, credentials.secret_changes(_partner(integration)), edit)
 
     def warnings(self, record: IntegrationRecord) -> tuple[Problem, ...]:
         """Return the warnings of the last save, and any about a missing signing key or package."""

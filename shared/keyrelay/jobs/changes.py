@@ -23,7 +23,7 @@ class JobStore(Protocol[C]):
         """Read the job and its context as they are now."""
 
     def save(
-        self, before: C, after: C, attempt: Attempt | None = None, *, insist_until: float = 0
+        self, before: C, after: C, attempt: Attempt | None = None, *, retry_until: float = 0
     ) -> C:
         """Write the change atomically. Raise `Stale` if anything has changed since it was read."""
 
@@ -48,15 +48,15 @@ class Jobs(Generic[C]):
         transition: Callable[[C, datetime], Job],
         *,
         attempt: Attempt | None = None,
-        insist_until: float = 0,
+        retry_until: float = 0,
         wake: bool = True,
     ) -> Change[C]:
         """Store the state that `transition` returns, unless it returns the stored job itself.
 
-        After a lost race, the transition runs again on what is stored then. Until `insist_until`
+        After a lost race, the transition runs again on what is stored then. Until `retry_until`
         on the monotonic clock, a fault is tried again too.
         """
-        for earlier_tries, _ in enumerate(backoff(tries=_TRIES, or_until=insist_until)):
+        for earlier_tries, _ in enumerate(backoff(tries=_TRIES, or_until=retry_until)):
             if earlier_tries > 0:
                 context = self.store.reread(context)
             job = transition(context, now())
@@ -64,7 +64,7 @@ class Jobs(Generic[C]):
                 return Change(context, made=False)
             try:
                 after = context.becoming(job)
-                saved = self.store.save(context, after, attempt, insist_until=insist_until)
+                saved = self.store.save(context, after, attempt, retry_until=retry_until)
             except Stale:
                 continue
             if wake:

@@ -72,8 +72,8 @@ class Engine(Generic[C]):
 
     def _record(self, context: C, step: Step[C, Any], report: Report, deadline: float) -> Change[C]:
         """Store the outcome, retrying until the deadline. If it is lost, the call is made again."""
-        claimed, insist_until = context.job, deadline - _SECONDS_TO_RETURN
-        settled = step.settle(claimed, report, insist_until=insist_until)
+        claimed, retry_until = context.job, deadline - _SECONDS_TO_RETURN
+        settled = step.settle(claimed, report, retry_until=retry_until)
         attempt = Attempt.of(
             report, number=settled.attempts, started_at=claimed.updated_at, now=settled.updated_at
         )
@@ -83,7 +83,7 @@ class Engine(Generic[C]):
             job: Job = stored.unless_stopped(settled, now)
             return job
 
-        recorded = self.jobs.change(context, record, attempt=attempt, insist_until=insist_until)
+        recorded = self.jobs.change(context, record, attempt=attempt, retry_until=retry_until)
         step.recorded(claimed, recorded.context.job, attempt, report)
         return recorded
 

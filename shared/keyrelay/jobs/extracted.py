@@ -24,19 +24,19 @@ def as_list(value: str | list[str] | None) -> list[str]:
     return [value] if isinstance(value, str) else value or []
 
 
-def smallest_that_fit(values: Mapping[str, V], room: int = _INLINE_BYTES) -> dict[str, V]:
-    """Return as many of the values as fit in `room` bytes of JSON, choosing the smallest first."""
+def smallest_that_fit(values: Mapping[str, V], max_bytes: int = _INLINE_BYTES) -> dict[str, V]:
+    """Return as many of the values as fit in `max_bytes` of JSON, the smallest first."""
     sizes = {name: len(exactjson.dumps([name, value]).encode()) for name, value in values.items()}
     kept = set()
     for name in sorted(sizes, key=lambda name: sizes[name]):
-        room -= sizes[name]
-        if room < 0:
+        max_bytes -= sizes[name]
+        if max_bytes < 0:
             break
         kept.add(name)
     return {name: value for name, value in values.items() if name in kept}
 
 
-class Room:
+class SizeLimit:
     """A running limit on the size of extracted values, as paths can select a reply many times."""
 
     def __init__(self) -> None:

@@ -39,4 +39,4 @@ class Report:
         if not self.outcome.failure or self.outcome.failure.cause.permanent:
             return None
         asked = retry_after_seconds(self.retry_after, now)
-        return policy.delay(failures=failures, luck=random.random(), retry_after=asked)  # noqa: S311
+        return policy.delay(failures=failures, random_fraction=random.random(), retry_after=asked)  # noqa: S311

@@ -36,7 +36,7 @@ class Step(ABC, Generic[C, J]):
         """Prepare the attempt. Raise `CallFailed` if it fails before anything can be sent."""
 
     @abstractmethod
-    def settle(self, claimed: J, report: Report, *, insist_until: float) -> J:
+    def settle(self, claimed: J, report: Report, *, retry_until: float) -> J:
         """Return the job's state after the attempt, which says whether and when it is retried."""
 
     @abstractmethod

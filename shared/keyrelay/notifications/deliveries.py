@@ -30,7 +30,7 @@ class Deliveries(Jobs[JobContext[Delivery]]):
         """
         wanting = [record for record in to if record.wants(notification.event, notification.at)]
         deliveries = [d for record in wanting for d in Delivery.all_of(notification, record, now())]
-        batches.each(self._add, deliveries)
+        batches.map_concurrently(self._add, deliveries)
         return deliveries
 
     def test(self, to: EndpointRecord) -> Delivery:
@@ -58,7 +58,7 @@ class Deliveries(Jobs[JobContext[Delivery]]):
         """Replay deliveries. Return the count, and a cursor to go on from if time ran out."""
         if to.disabled:
             raise Conflict("the endpoint is disabled; enable it first")
-        return batches.count_pages(
+        return batches.process_pages(
             lambda request: self.store.page(to.customer_id, to.id, status, request),
             lambda delivery: None if delivery.is_test else self.replay(to.customer_id, delivery.id),
             after=after,

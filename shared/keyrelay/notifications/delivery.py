@@ -14,7 +14,7 @@ from keyrelay.basics.model import Instant
 from keyrelay.jobs.job import Job, Status
 from keyrelay.notifications.endpoint import EndpointRecord
 from keyrelay.notifications.notification import TEST, Notification
-from keyrelay.notifications.queue_messages import DeliveryLetter, DeliveryWake
+from keyrelay.notifications.queue_messages import DeliveryDeadLetter, DeliveryWake
 from keyrelay.notifications.schemes import SchemeName
 
 # A DynamoDB item holds 400 KB.
@@ -45,7 +45,7 @@ class Delivery(Job):
     @classmethod
     def all_of(cls, notification: Notification, to: EndpointRecord, now: datetime) -> list[Self]:
         """Return a delivery for each webhook that the endpoint's scheme makes of a notification."""
-        bodies = to.endpoint.format.bodies(notification)
+        bodies = to.endpoint.scheme_rules.bodies(notification)
         packed = [zlib.compress(exactjson.dumps(body).encode()) for body in bodies]
         if any(len(data) > MAX_PACKED_BYTES for data in packed):
             raise TooLarge(f"a webhook is over {MAX_PACKED_BYTES:,} bytes when compressed")
@@ -83,9 +83,9 @@ class Delivery(Job):
     def wake(self) -> DeliveryWake:
         return DeliveryWake(customer_id=self.customer_id, delivery_id=self.id)
 
-    def dead_letters(self) -> Iterator[DeliveryLetter]:
+    def dead_letters(self) -> Iterator[DeliveryDeadLetter]:
         assert self.error
-        yield DeliveryLetter(
+        yield DeliveryDeadLetter(
             reason=self.error,
             customer_id=self.customer_id,
             delivery_id=self.id,

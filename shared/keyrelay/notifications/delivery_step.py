@@ -48,7 +48,7 @@ class DeliveryStep(Step[JobContext[Delivery], Delivery]):
                 raise
             return self._build(context.job)
 
-    def settle(self, claimed: Delivery, report: Report, *, insist_until: float) -> Delivery:
+    def settle(self, claimed: Delivery, report: Report, *, retry_until: float) -> Delivery:
         failure = report.outcome.failure
         settled = claimed.attempted(
             failure, now(), retry_in=_retry_in(claimed, self.record, report)
@@ -77,10 +77,10 @@ class DeliveryStep(Step[JobContext[Delivery], Delivery]):
         if record.disabled and not delivery.is_test:
             message = f'the endpoint "{record.id}" is disabled; enable it, and replay'
             raise CallFailed(Cause.ENDPOINT_DISABLED, message)
-        current = credentials.required(self.vault, record, Slot.SIGNING_KEY)
+        current = credentials.require_secret(self.vault, record, Slot.SIGNING_KEY)
         destination = credentials.destination(self.vault, record, endpoint)
         secrets = [current, *self.vault.keys_in_grace(record)]
-        signed = endpoint.format.headers(
+        signed = endpoint.scheme_rules.headers(
             body, secrets, notification_id=delivery.notification_id, now=now()
         )
         # A signature can be replayed, so it is kept out of the attempt log too.
@@ -95,7 +95,7 @@ class DeliveryStep(Step[JobContext[Delivery], Delivery]):
             call=Call(endpoint.url, headers, body, needs_body=False),
             destination=destination,
             redactor=redactor,
-            read=lambda reply: _judge(reply, endpoint.format),
+            read=lambda reply: _judge(reply, endpoint.scheme_rules),
         )
 
     def _update_health(self, called: EndpointRecord, delivery: Delivery, report: Report) -> None:

@@ -37,7 +37,7 @@ class DeliveryStore:
         after: JobContext[Delivery],
         attempt: Attempt | None = None,
         *,
-        insist_until: float = 0,
+        retry_until: float = 0,
     ) -> JobContext[Delivery]:
         """Store a delivery and its attempt.
 
@@ -60,12 +60,12 @@ class DeliveryStore:
         if attempt:
             attributes = attempt.as_json() | expiry(attempt.started_at + self.keep_for)
             puts.append(Put(_attempt_key(*ids, attempt.number), attributes))
-        revision = self.table.write(*puts, insist_until=insist_until)
+        revision = self.table.write(*puts, retry_until=retry_until)
         return JobContext(delivery.but(revision=revision))
 
     def attempts(self, delivery: Delivery) -> list[Attempt]:
         prefix = _attempt_key(delivery.customer_id, delivery.id)
-        items = self.table.under(prefix) if delivery.attempts else ()
+        items = self.table.query_prefix(prefix) if delivery.attempts else ()
         return [Attempt.model_validate(item) for item in items]
 
     def erase(self, customer_id: str, object_id: str) -> int:

@@ -9,7 +9,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, StrictBool, StringConstraints
 
 from keyrelay.basics.errors import InvalidInput
-from keyrelay.basics.model import Instant, Model, Number, Shortest, StrictInput
+from keyrelay.basics.model import Instant, Model, NotBoolean, StrictInput, WithoutTrailingZero
 from keyrelay.notifications.catalogue import usual_name
 from keyrelay.notifications.schemes import SCHEMES, Scheme, SchemeName
 from keyrelay.outbound.auth import Auth, Certificate, ClientCertificate, SharedSecret
@@ -62,7 +62,9 @@ class Endpoint(StrictInput):
     )
     timeout_seconds: Timeout = 10
     retry: RetryPolicy = DEFAULT_RETRY
-    disable_after_seconds: Annotated[float, Field(gt=0, le=365 * _DAY), Number, Shortest] = 3 * _DAY
+    disable_after_seconds: Annotated[
+        float, Field(gt=0, le=365 * _DAY), NotBoolean, WithoutTrailingZero
+    ] = 3 * _DAY
     """How long the endpoint may fail with no success.
 
     After that, a delivery that uses up its retries disables the endpoint.
@@ -73,7 +75,7 @@ class Endpoint(StrictInput):
         return "url", self.url
 
     @property
-    def format(self) -> Scheme:
+    def scheme_rules(self) -> Scheme:
         return SCHEMES[self.scheme]
 
     @property
@@ -81,7 +83,7 @@ class Endpoint(StrictInput):
         return self.secret.get_secret_value() if self.secret else None
 
     def wants(self, event: str) -> bool:
-        return any(selects(pattern, event, self.format) for pattern in self.events)
+        return any(selects(pattern, event, self.scheme_rules) for pattern in self.events)
 
 
 def selects(pattern: str, event: str, scheme: Scheme) -> bool:

@@ -51,13 +51,13 @@ class Endpoints:
         if not record.definition and len(list(self.vault.store.all(customer_id))) >= MAX_ENDPOINTS:
             raise TooLarge(f"a customer can have at most {MAX_ENDPOINTS} endpoints")
         given, same_scheme = endpoint.given_secret, _has_scheme_of(record, endpoint)
-        generated = None if given or same_scheme else endpoint.format.new_secret()
+        generated = None if given or same_scheme else endpoint.scheme_rules.new_secret()
         secret = given or generated
 
         def edit(record: EndpointRecord) -> EndpointRecord:
             _require_scheme_unchanged(record, endpoint, same_scheme=same_scheme)
             saved = record.endpoint if record.definition else None
-            credentials.check_kept(endpoint, saved)
+            credentials.check_omitted_secrets(endpoint, saved)
             moved = [] if secret else credentials.signing_key_warnings(endpoint, saved)
             disabled = record.disabled or Disabled(reason="REQUESTED", at=now())
             return record.but(
@@ -68,13 +68,15 @@ class Endpoints:
                 disabled=None if endpoint.enabled else disabled,
             )
 
-        values = credentials.changes(endpoint) | ({Slot.SIGNING_KEY: secret} if secret else {})
+        values = credentials.secret_changes(endpoint) | (
+            {Slot.SIGNING_KEY: secret} if secret else {}
+        )
         grace_until = _grace_end(endpoint, DEFAULT_GRACE) if same_scheme else None
         return Saved(self.vault.change(record, values, edit, grace_until=grace_until), generated)
 
     def rotate(self, record: EndpointRecord, given: str | None, grace: timedelta) -> Saved:
         endpoint = record.endpoint
-        generated = None if given else endpoint.format.new_secret()
+        generated = None if given else endpoint.scheme_rules.new_secret()
         _check_secret(endpoint, given)
 
         def unchanged(record: EndpointRecord) -> EndpointRecord:
@@ -115,19 +117,19 @@ def _require_scheme_unchanged(
 
 
 def _grace_end(endpoint: Endpoint, grace: timedelta) -> datetime | None:
-    return now() + grace if grace and endpoint.format.signs_with_several_secrets else None
+    return now() + grace if grace and endpoint.scheme_rules.signs_with_several_secrets else None
 
 
 def _check_secret(endpoint: Endpoint, secret: str | None) -> list[Problem]:
     try:
-        return endpoint.format.check_secret(secret) if secret else []
+        return endpoint.scheme_rules.check_secret(secret) if secret else []
     except InvalidInput as error:
         raise error.under("secret") from None
 
 
 def _unknown_events(endpoint: Endpoint) -> Iterator[Problem]:
     events = [*event_names(), TEST]
-    schemes = SCHEMES["standard-webhooks"], endpoint.format
+    schemes = SCHEMES["standard-webhooks"], endpoint.scheme_rules
     if not endpoint.events:
         yield Problem('must not be empty; ["*"] is every event', "events")
     for index, pattern in enumerate(endpoint.events):
@@ -141,7 +143,7 @@ def _unknown_events(endpoint: Endpoint) -> Iterator[Problem]:
 
 def _within_its_scheme(endpoint: Endpoint, warnings: list[Problem]) -> Endpoint:
     """Return the endpoint cut down to its scheme's limits, and add to `warnings`."""
-    scheme, delays = endpoint.format, endpoint.retry.delays_seconds
+    scheme, delays = endpoint.scheme_rules, endpoint.retry.delays_seconds
     named = f"the {endpoint.scheme} scheme"
     for index, pattern in enumerate(endpoint.events):
         if not any(selects(pattern, event, scheme) for event in (*event_names(), TEST)):

@@ -17,7 +17,7 @@ from keyrelay.notifications.delivery_step import DeliveryStep
 from keyrelay.notifications.endpoint import EndpointRecord
 from keyrelay.notifications.publisher import Publisher
 from keyrelay.notifications.queue_messages import (
-    DeliveryLetter,
+    DeliveryDeadLetter,
     DeliveryWake,
     GraceEnd,
     OrderAnnouncement,
@@ -57,13 +57,15 @@ class Notifier:
             case _:
                 self._deliver(message, deadline)
 
-    def _deliver(self, message: DeliveryWake | DeliveryLetter, deadline: float) -> None:
+    def _deliver(self, message: DeliveryWake | DeliveryDeadLetter, deadline: float) -> None:
         engine = Engine(self.deliveries, self.dead_letter_queue)
         step = DeliveryStep(vault=self.vault, client=self.client, metrics=self.metrics)
         # A delivery can expire, be erased or pass to another worker. Nothing is then left to do.
         with suppress(NotFound, LeaseLost):
             context = JobContext(self.deliveries.find(message.customer_id, message.delivery_id))
-            engine.run(context, step, deadline=deadline, replay=isinstance(message, DeliveryLetter))
+            engine.run(
+                context, step, deadline=deadline, replay=isinstance(message, DeliveryDeadLetter)
+            )
 
     def _delete_former_secrets(self, message: GraceEnd) -> None:
         if record := self.vault.store.get(message.customer_id, message.endpoint_id):

@@ -58,7 +58,7 @@ class OrderPayload:
                 if not line.revokes:
                     cancels[line.license_id] = line.accepted_at
                 continue
-            request, given = line.sent().fields, _details(line)
+            request, given = line.original_request().fields, _details(line)
             for item in given.pop("items", ()):
                 described[item.get("lineItemId") or item.get("id", "")] = item
             head, details = merged(_head(order, request), head), merged(details, given)
@@ -70,11 +70,10 @@ class OrderPayload:
         items.sort(key=lambda item: (item.line.accepted_at, item.line.line_item_id))
         return cls(order, head, items, described, cancels)
 
-    def notification(self, event: OrderEvent, room: int = MAX_PAYLOAD_BYTES) -> Notification:
+    def notification(self, event: OrderEvent, max_bytes: int = MAX_PAYLOAD_BYTES) -> Notification:
         """Return the notification of an event.
 
-        If the payload is over `room` bytes, its largest fields are left out, and `isPartial` says
-        so.
+        If the payload is over `max_bytes`, it is marked `isPartial` and loses its largest fields.
         """
         items = [i for i in self.items if not event.is_completion or self._is_kept(i.line, event)]
         whole = [merged(self.head, self._facts(event))]
@@ -83,9 +82,9 @@ class OrderPayload:
             keys = {"activationCode": item.keys} if has_keys and item.keys else {}
             whole.append(merged(item.fields, self.described.get(item.line.line_item_id, {})) | keys)
         parts = whole
-        if len(exactjson.dumps(whole).encode()) > room:
-            # The order's own fields get a quarter of the room, and its items share the rest.
-            shares = [room // 4, *[room * 3 // 4 // len(items) for _ in items]]
+        if len(exactjson.dumps(whole).encode()) > max_bytes:
+            # The order's own fields get a quarter of the limit, and its items share the rest.
+            shares = [max_bytes // 4, *[max_bytes * 3 // 4 // len(items) for _ in items]]
             parts = list(map(smallest_that_fit, whole, shares))
         order_part, *item_parts = parts
         payload: Document = {"order": order_part | {"items": item_parts}}

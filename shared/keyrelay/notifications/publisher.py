@@ -46,13 +46,13 @@ class Publisher:
         self.deliveries.publish(notification, self.endpoints.all(message.customer_id))
 
     def _publish(
-        self, payload: OrderPayload, event: OrderEvent, to: Sequence[EndpointRecord], room: int
+        self, payload: OrderPayload, event: OrderEvent, to: Sequence[EndpointRecord], max_bytes: int
     ) -> None:
-        """Publish an order's event, halving the room for its payload until it fits.
+        """Publish an order's event, halving the size limit of its payload until it fits.
 
         The limit is on the compressed size, which only trying can tell.
         """
         try:
-            self.deliveries.publish(payload.notification(event, room), to)
+            self.deliveries.publish(payload.notification(event, max_bytes), to)
         except TooLarge:
-            self._publish(payload, event, to, room // 2)
+            self._publish(payload, event, to, max_bytes // 2)

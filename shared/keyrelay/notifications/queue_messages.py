@@ -35,7 +35,7 @@ class DeliveryWake(_Message):
     delivery_id: str
 
 
-class DeliveryLetter(_Message):
+class DeliveryDeadLetter(_Message):
     """A failed delivery's dead letter. Moved to the notification queue, it replays the delivery."""
 
     keyrelay: Literal["deliveryDeadLetter"] = "deliveryDeadLetter"
@@ -52,7 +52,7 @@ class GraceEnd(_Message):
     endpoint_id: str
 
 
-Message = OrderAnnouncement | ThresholdAnnouncement | DeliveryWake | DeliveryLetter | GraceEnd
+Message = OrderAnnouncement | ThresholdAnnouncement | DeliveryWake | DeliveryDeadLetter | GraceEnd
 
 
 def read_message(body: str) -> Message:

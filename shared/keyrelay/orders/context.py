@@ -41,8 +41,8 @@ class FulfillmentContext(JobContext[Fulfillment]):
         # Put the order on the due index, so that it is looked at again even if its stream records
         # are lost.
         if not job.revision and not (order and order.due_at):
-            order = (order or Order.of(job)).watched(job.accepted_at)
-        return type(self)(job, self.licence.noting(job), order)
+            order = (order or Order.of(job)).with_checkup(job.accepted_at)
+        return type(self)(job, self.licence.with_line(job), order)
 
     def other_wakes(self, before: Self) -> list[Model]:
         others = self.licence.to_wake(before.licence)

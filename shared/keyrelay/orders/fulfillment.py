@@ -125,7 +125,9 @@ class Fulfillment(Line):
                 include={*same, "line_item_count", "source_id", "erased_at", "message"},
                 by_alias=False,
             ),
-            id=ids.fulfillment_id(self.customer_id, self.sent().but(operation="cancel")),
+            id=ids.fulfillment_id(
+                self.customer_id, self.original_request().but(operation="cancel")
+            ),
             operation="cancel",
             create_id=self.id,
             revokes=self.accepted_at,
@@ -137,8 +139,8 @@ class Fulfillment(Line):
     def request(self, earlier: Mapping[str, list[str]]) -> OperationRequest:
         """Return the request for the next attempt, with the values that earlier calls extracted."""
         # A revocation reuses its create's message, whose additional data is older than the licence.
-        request = self.sent().but(operation=self.operation)
-        request = request.knowing(earlier, overrule=self.revokes is not None)
+        request = self.original_request().but(operation=self.operation)
+        request = request.with_additional_data(earlier, overrule=self.revokes is not None)
         return replace(request, is_sparse=bool(self.source_id or self.erased_at)).stamped(
             execution_id=f"{self.id}-{self.attempts + 1}",
             milliseconds=int(self.accepted_at.timestamp() * 1000),
@@ -154,14 +156,14 @@ class Fulfillment(Line):
         )
         return letter.in_parts()
 
-    def served_by(self, integration_id: str) -> Self:
+    def with_integration(self, integration_id: str) -> Self:
         return self.but(integration_id=integration_id, unmapped=None)
 
     def starting_at(self, moment: datetime) -> Self:
         """Return a claim that the gate has let through, with its attempt starting at `moment`."""
         return self.but(hold=None, updated_at=moment)
 
-    def held(self, hold: Hold, now: datetime, *, luck: float) -> Self:
+    def held(self, hold: Hold, now: datetime, *, random_fraction: float) -> Self:
         """Return the fulfillment put off by a hold, which uses up no attempt.
 
         An open breaker still marks it as failing, because a buyer is kept waiting.
@@ -171,7 +173,7 @@ class Fulfillment(Line):
             why = Failure(Cause.CIRCUIT_OPEN, "the partner is down, and is being probed")
             held = held._failing(now).but(error=self.error or Error.of(why))
         status = Status.RETRYING if held.error else Status.PENDING
-        return held._next(status, now, hold.look_again_at(now, luck=luck))
+        return held._next(status, now, hold.look_again_at(now, random_fraction=random_fraction))
 
     def parked(self, now: datetime) -> Self:
         """Return the fulfillment waiting for another operation on its licence."""
@@ -204,10 +206,10 @@ class Fulfillment(Line):
             cause = self.error.cause if self.error and self.status is Status.FAILED else None
             if cause not in (Cause.INTEGRATION_NOT_FOUND, Cause.PRODUCT_NOT_MAPPED):
                 raise Conflict("only a fulfillment whose integration was not found can get another")
-            replayed = replayed.served_by(integration_id)
+            replayed = replayed.with_integration(integration_id)
         return replayed.but(hold=self.hold.but(times=0)) if self.hold else replayed
 
-    def sent(self) -> OperationRequest:
+    def original_request(self) -> OperationRequest:
         """Return the request as the shop sent it.
 
         It is read leniently, because it was validated when it was accepted.

@@ -87,7 +87,7 @@ class FulfillmentStore:
         after: FulfillmentContext,
         attempt: Attempt | None = None,
         *,
-        insist_until: float = 0,
+        retry_until: float = 0,
         along: Sequence[Put] = (),
     ) -> FulfillmentContext:
         """Write a fulfillment, its licence and what goes with them, in one transaction.
@@ -113,7 +113,7 @@ class FulfillmentStore:
             puts.append(put_order(after.order))
         licence = table_keys.licence(fulfillment.customer_id, fulfillment.license_id)
         puts += _put(fulfillment), Put.of(licence, after.licence)
-        revision = self.table.write(*puts, *along, insist_until=insist_until)
+        revision = self.table.write(*puts, *along, retry_until=retry_until)
         return replace(
             after,
             job=fulfillment.but(revision=revision),
@@ -139,7 +139,7 @@ class FulfillmentStore:
         extracted: Extracted = json.loads(b"".join(parts[key]["bytes"] for key in wanted))
         return extracted
 
-    def write_overflow(self, settled: Fulfillment, *, insist_until: float) -> Fulfillment:
+    def write_overflow(self, settled: Fulfillment, *, retry_until: float) -> Fulfillment:
         """Store values that are too large for the item, and return a fulfillment that names them.
 
         The parts go first, one by one, as in a transaction they would cost more write units than a
@@ -152,7 +152,7 @@ class FulfillmentStore:
         split = settled.but(overflows=len(starts), overflow_lease=settled.revision)
         for key, start in zip(_overflow_keys(split), starts, strict=True):
             part = Put(key, {"bytes": data[start : start + _PART_BYTES]})
-            self.table.write(part, insist_until=insist_until)
+            self.table.write(part, retry_until=retry_until)
         return split
 
     def delete_overflow(self, replaced: Line) -> None:
@@ -167,7 +167,7 @@ class FulfillmentStore:
     def attempts(self, line: Line) -> list[Attempt]:
         if not line.attempts:
             return []
-        items = self.table.under(table_keys.attempt(line.customer_id, line.id))
+        items = self.table.query_prefix(table_keys.attempt(line.customer_id, line.id))
         return [Attempt.model_validate(item) for item in items]
 
     def page(self, customer_id: str, status: Status | None, request: PageRequest) -> Page[Line]:

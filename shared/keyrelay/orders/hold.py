@@ -19,14 +19,14 @@ class Hold(Model):
     spacing: int | None = None
     """The microseconds between calls at the time when that place was given."""
 
-    def look_again_at(self, now: datetime, *, luck: float) -> datetime:
+    def look_again_at(self, now: datetime, *, random_fraction: float) -> datetime:
         """Return when to check the hold again.
 
-        `luck`, from 0 to 1, adds jitter. The time is within the queue's longest delay. A later one
-        would be left to the sweeper, which wakes a whole minute's fulfillments at once.
+        `random_fraction` adds jitter. The time is within the queue's longest delay, because a later
+        one would be left to the sweeper, which wakes a whole minute's fulfillments at once.
         """
         if self.place:
             return min(self.place, now + LONGEST_QUEUE_DELAY)
         doublings = min(self.times - 1, _MAX_DOUBLINGS)
         backoff = timedelta(seconds=_FIRST_WAIT_SECONDS * 2**doublings)
-        return now + min(backoff, LONGEST_QUEUE_DELAY) * (0.5 + luck / 2)
+        return now + min(backoff, LONGEST_QUEUE_DELAY) * (0.5 + random_fraction / 2)

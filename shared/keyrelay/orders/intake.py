@@ -64,7 +64,7 @@ class Intake:
         self, customer_id: str, selection: Selection, after: str | None
     ) -> tuple[int, str | None]:
         """Replay the selection. Return the count, and a cursor to go on from if time ran out."""
-        return batches.count_pages(
+        return batches.process_pages(
             lambda request: self.page(customer_id, selection, request),
             lambda line: self.replay(customer_id, line.id),
             after=after,

@@ -92,7 +92,7 @@ class Licence(Stored):
             or (entry.waiting and not self.holds_back(entry))
         ]
 
-    def noting(self, line: Line) -> Self:
+    def with_line(self, line: Line) -> Self:
         """Return the licence updated with a fulfillment's new state."""
         is_new = not line.revision
         is_new_cancel = is_new and line.operation == "cancel" and not self._is_superseded(line)

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from keyrelay.basics import exactjson
 from keyrelay.basics.errors import InvalidInput, Problem, TooLarge
-from keyrelay.basics.model import Input, Number, Reference
+from keyrelay.basics.model import Input, NotBoolean, Reference
 from keyrelay.integrations.calls.request import OperationRequest
 from keyrelay.orders import ids
 
@@ -20,7 +20,7 @@ class Heading(Input):
 
     customer_id: Reference
     integration_id: Reference = Field(alias="licenseProviderDefinitionId")
-    line_item_count: Annotated[int, Field(ge=1, le=MAX_LINES), Number] = 1
+    line_item_count: Annotated[int, Field(ge=1, le=MAX_LINES), NotBoolean] = 1
 
 
 @dataclass(frozen=True)

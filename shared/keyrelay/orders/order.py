@@ -49,7 +49,7 @@ class Order(Stored):
             accepted_at=line.accepted_at,
         )
 
-    def watched(self, now: datetime) -> Self:
+    def with_checkup(self, now: datetime) -> Self:
         """Return the order with a checkup due, so that the sweeper comes back to it."""
         return self.but(due_at=next_checkup(self.due_at, now))
 

@@ -22,7 +22,7 @@ class OrderStore:
 
     def lines(self, order: Order) -> list[Line]:
         """Return all the order's lines, oldest first, from a consistent read."""
-        items = self.table.under(table_keys.fulfillment(order.customer_id, order.id))
+        items = self.table.query_prefix(table_keys.fulfillment(order.customer_id, order.id))
         return sorted(map(Line.model_validate, items), key=lambda line: line.accepted_at)
 
     def fulfillments(self, order: Order) -> Iterator[Fulfillment]:
@@ -30,7 +30,7 @@ class OrderStore:
 
         Messages are large, so they are read a page at a time and are not sorted.
         """
-        items = self.table.under(table_keys.fulfillment(order.customer_id, order.id))
+        items = self.table.query_prefix(table_keys.fulfillment(order.customer_id, order.id))
         return map(Fulfillment.model_validate, items)
 
     def save(self, order: Order) -> Order:

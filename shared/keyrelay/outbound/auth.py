@@ -16,7 +16,7 @@ from pydantic import (
 )
 
 from keyrelay.basics.errors import InvalidInput, Problem, did_you_mean
-from keyrelay.basics.model import Digits, StrictInput
+from keyrelay.basics.model import NumberAsText, StrictInput
 from keyrelay.outbound import tls
 from keyrelay.outbound.fields import HeaderName, Url
 
@@ -64,11 +64,11 @@ def _check_certificate(pem: str) -> str:
     return pem
 
 
-_Secret = Annotated[SecretStr, Digits, AfterValidator(_check_secret)]
+_Secret = Annotated[SecretStr, NumberAsText, AfterValidator(_check_secret)]
 SharedSecret = Annotated[_Secret, AfterValidator(_one_line)]
 """A secret of one line, stripped of the spaces or the line end that pasting brings."""
 _Token = Annotated[SharedSecret, AfterValidator(_without_scheme)]
-_ShortText = Annotated[str, StringConstraints(max_length=2000), Digits]
+_ShortText = Annotated[str, StringConstraints(max_length=2000), NumberAsText]
 Certificate = Annotated[
     str, StringConstraints(max_length=32 * 1024), AfterValidator(_check_certificate)
 ]
@@ -120,7 +120,7 @@ class ClientCertificate(StrictInput):
     def _check_key_matches(self) -> Self:
         if self.secret:
             context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-            tls.present(context, self.with_key(self.secret.get_secret_value()))
+            tls.load_client_certificate(context, self.with_key(self.secret.get_secret_value()))
         return self
 
     def with_key(self, private_key: str) -> str:

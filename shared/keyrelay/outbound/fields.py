@@ -8,7 +8,7 @@ import requests
 from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints
 
 from keyrelay.basics.errors import InvalidInput, Problem
-from keyrelay.basics.model import Number, Shortest, Text
+from keyrelay.basics.model import NotBoolean, Text, WithoutTrailingZero
 
 MAX_TIMEOUT_SECONDS = 60
 
@@ -82,7 +82,7 @@ def _boolean_as_text(value: object) -> object:
 
 Url = Annotated[str, StringConstraints(max_length=2000), AfterValidator(_check_url)]
 HeaderName = Annotated[str, AfterValidator(check_header_name)]
-Timeout = Annotated[float, Field(gt=0, le=MAX_TIMEOUT_SECONDS), Number, Shortest]
+Timeout = Annotated[float, Field(gt=0, le=MAX_TIMEOUT_SECONDS), NotBoolean, WithoutTrailingZero]
 Headers = Annotated[
     dict[
         Annotated[str, AfterValidator(_check_configured_name)],

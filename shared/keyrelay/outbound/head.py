@@ -78,7 +78,7 @@ class Head:
             return self.framing not in (None, ("content-length", "0"))
         return "transfer-encoding" in self.fields and "content-length" in self.fields
 
-    def strictly(self) -> bytes:
+    def as_strict_bytes(self) -> bytes:
         """Return a strict head with only what h11 needs: the framing, and whether to close."""
         lines = [f"HTTP/1.{self.minor_version} {self.status} "]
         if self.framing:

@@ -85,7 +85,7 @@ class Http1:
         """Read the body. A body that is not needed only goes to the log, so the wait is short."""
         if not is_needed:
             self._deadline = min(self._deadline, time.monotonic() + _SECONDS_FOR_AN_UNNEEDED_BODY)
-        self._h11.receive_data(head.strictly() + self._unread)
+        self._h11.receive_data(head.as_strict_bytes() + self._unread)
         self._since_data = b"\r\n" + self._unread  # As if a chunk had just ended.
         data = bytearray()
         try:
@@ -115,7 +115,7 @@ class Http1:
                 raise
             self._since_data = b"\r\n" + spaced[1] + self._since_data[spaced.end() :]
             self._h11 = _new_parser()
-            self._h11.receive_data(head.strictly() + self._since_data.removeprefix(b"\r\n"))
+            self._h11.receive_data(head.as_strict_bytes() + self._since_data.removeprefix(b"\r\n"))
             return b""
         if event is h11.NEED_DATA:
             received = self._connection.receive(self._deadline)

@@ -9,7 +9,7 @@ from typing import Annotated
 from pydantic import Field, field_validator
 
 from keyrelay.basics.errors import InvalidInput
-from keyrelay.basics.model import Number, Shortest, StrictInput
+from keyrelay.basics.model import NotBoolean, StrictInput, WithoutTrailingZero
 
 JITTER = 0.2
 MAX_RETRY_AFTER_SECONDS = 6 * 3600
@@ -19,12 +19,16 @@ _SECONDS = re.compile(r"\+?([0-9]+(\.[0-9]*)?) ?(s|secs?|seconds?)?(,|$)")
 
 
 class RetryPolicy(StrictInput):
-    delays_seconds: tuple[Annotated[float, Field(ge=0, le=7 * _DAY), Number, Shortest], ...] = (
+    delays_seconds: tuple[
+        Annotated[float, Field(ge=0, le=7 * _DAY), NotBoolean, WithoutTrailingZero], ...
+    ] = (
         *(5, 30, 120, 600, 1800),
         *(hours * 3600 for hours in (1, 2, 4, 6, 12, 12, 12)),
     )
     """After a failed attempt, one more follows each of these delays."""
-    give_up_after_seconds: Annotated[float, Field(gt=0, le=365 * _DAY), Number, Shortest] = 3 * _DAY
+    give_up_after_seconds: Annotated[
+        float, Field(gt=0, le=365 * _DAY), NotBoolean, WithoutTrailingZero
+    ] = 3 * _DAY
     """How long after its acceptance a line may stay undelivered."""
 
     @field_validator("delays_seconds")
@@ -34,14 +38,16 @@ class RetryPolicy(StrictInput):
             raise InvalidInput("must hold at most 100 delays")
         return delays
 
-    def delay(self, *, failures: int, luck: float, retry_after: float = 0) -> float | None:
+    def delay(
+        self, *, failures: int, random_fraction: float, retry_after: float = 0
+    ) -> float | None:
         """Return the seconds to wait after that many failures, or None once the schedule ends.
 
-        `luck` is a random number from 0 to 1.
+        `random_fraction` is a random number from 0 to 1.
         """
         if failures > len(self.delays_seconds):
             return None
-        jittered = self.delays_seconds[failures - 1] * (1 + JITTER * (2 * luck - 1))
+        jittered = self.delays_seconds[failures - 1] * (1 + JITTER * (2 * random_fraction - 1))
         return max(jittered, min(retry_after, MAX_RETRY_AFTER_SECONDS))
 
 

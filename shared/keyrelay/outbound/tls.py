@@ -34,7 +34,7 @@ class Tls:
         if self.ca_certificate:
             trust(context, self.ca_certificate)
         if self.client_pem:
-            present(context, self.client_pem)
+            load_client_certificate(context, self.client_pem)
         return context
 
 
@@ -49,7 +49,7 @@ def trust(context: ssl.SSLContext, pem: str) -> None:
         raise InvalidInput("must be PEM text, from -----BEGIN CERTIFICATE----- on") from None
 
 
-def present(context: ssl.SSLContext, pem: str) -> None:
+def load_client_certificate(context: ssl.SSLContext, pem: str) -> None:
     """Load a client certificate and its key into the context.
 
     The ssl module reads a key only from a file, so a private temporary file holds it for a moment.

@@ -6,8 +6,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, StrictBool, StringConstraints
 
-from keyrelay.basics.model import Digits, Instant, Model, Number, Stored, StrictInput
-from keyrelay.jobs.extracted import Extracted, Room
+from keyrelay.basics.model import Instant, Model, NotBoolean, NumberAsText, Stored, StrictInput
+from keyrelay.jobs.extracted import Extracted, SizeLimit
 from keyrelay.jobs.job import next_checkup
 from keyrelay.packages.stock import PackageRef, Stock
 from keyrelay.templating import Budget, Template
@@ -26,8 +26,8 @@ def _compiles(mode: _Mode) -> AfterValidator:
 
 
 class PackageSettings(StrictInput):
-    name: Annotated[str, StringConstraints(max_length=200), Digits] | None = None
-    threshold: Annotated[int, Field(ge=0, le=10**9), Number] = 0
+    name: Annotated[str, StringConstraints(max_length=200), NumberAsText] | None = None
+    threshold: Annotated[int, Field(ge=0, le=10**9), NotBoolean] = 0
     """An alert goes out when the available keys fall to this."""
     keep_keys_on_renewal: StrictBool = False
     """If true, a renewal or an upgrade delivers the licence's keys again, and draws no new ones."""
@@ -37,8 +37,8 @@ class PackageSettings(StrictInput):
     """A template that makes a file from each key. The key is `{{.}}`."""
 
     def deliverables(self, keys: list[str]) -> Extracted:
-        room, budget = Room(), Budget()
-        extracted: Extracted = {"activationCode": list(map(room.take, keys))}
+        limit, budget = SizeLimit(), Budget()
+        extracted: Extracted = {"activationCode": list(map(limit.take, keys))}
         sources: list[tuple[str, str | None, _Mode]] = [
             ("activationLink", self.activation_link_template, "url"),
             ("activationFileContent", self.activation_file_template, "text"),
@@ -46,7 +46,7 @@ class PackageSettings(StrictInput):
         for name, source, mode in sources:
             if source:
                 render = _template(source, mode).render
-                extracted[name] = [room.take(render(key, budget=budget)) for key in keys]
+                extracted[name] = [limit.take(render(key, budget=budget)) for key in keys]
         return extracted
 
 
@@ -72,7 +72,7 @@ class Package(Stored):
     def ref(self) -> PackageRef:
         return PackageRef(self.customer_id, self.id)
 
-    def observing(self, stock: Stock, now: datetime) -> Self:
+    def with_stock(self, stock: Stock, now: datetime) -> Self:
         """Return the package with a new alert if its stock has fallen to the threshold.
 
         The stock may have risen and fallen since it was last seen, so a crossing is worked out from
@@ -90,7 +90,7 @@ class Package(Stored):
         )
         return seen.but(alerts=alert.number, unannounced=(*self.unannounced, alert))
 
-    def watched(self, now: datetime, *, has_waiters: bool) -> Self:
+    def with_checkup(self, now: datetime, *, has_waiters: bool) -> Self:
         """Return the package with a checkup due, if it has waiters or unannounced alerts."""
         if not (has_waiters or self.unannounced):
             return self.but(due_at=None)

@@ -41,7 +41,7 @@ class PackageStore:
 
     def waiters(self, ref: PackageRef) -> Iterator[Waiter]:
         """Yield the package's waiters, starting with the one that has waited longest."""
-        return map(Waiter.model_validate, self.table.under(waiter_key(*ref), Limit=100))
+        return map(Waiter.model_validate, self.table.query_prefix(waiter_key(*ref), Limit=100))
 
     def dismiss(self, ref: PackageRef, waiter: Waiter) -> None:
         with suppress(Stale):  # A later attempt has written the waiter again.

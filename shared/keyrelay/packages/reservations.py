@@ -17,7 +17,7 @@ from keyrelay.packages.stock import Lot, PackageRef, Stock
 from keyrelay.packages.stock_store import LOT_SIZE, StockStore, lot_size
 
 _TRIES = 20
-_EXTRA_OFFERS = 20
+_SPARE_CANDIDATES = 20
 """How many more keys to read than are needed, so that two workers seldom pick the same."""
 
 
@@ -74,10 +74,11 @@ class Reservations:
         self, holder: Line, package: PackageRef, shards: list[Stock], wanted: int, number: int
     ) -> Lot:
         [shard] = random.choices(range(len(shards)), [s.available for s in shards])  # noqa: S311
-        if not (offers := self.stock.offers(package, shard, most=wanted + _EXTRA_OFFERS)):
+        keys = self.stock.available_keys(package, shard, most=wanted + _SPARE_CANDIDATES)
+        if not keys:
             raise Stale
-        count = min(wanted, len(offers), lot_size(offer.value for offer in offers))
-        chosen = random.sample(offers, count)
+        count = min(wanted, len(keys), lot_size(key.value for key in keys))
+        chosen = random.sample(keys, count)
         return self.stock.take(package, chosen, holder, number)
 
     def _put_back(self, holder: Line, lots: Iterable[Lot]) -> None:

@@ -58,7 +58,7 @@ class Packages:
             lots = in_groups(values, lot_size(values))
             return sum(self._load_lot(ref, lot, dry_run=dry_run, stop_at=stop_at) for lot in lots)
 
-        return sum(batches.each(load_shard, shards.values()))
+        return sum(batches.map_concurrently(load_shard, shards.values()))
 
     def _load_lot(
         self, ref: PackageRef, values: list[str], *, dry_run: bool, stop_at: float
@@ -70,7 +70,7 @@ class Packages:
                 raise Unavailable(too_slow)
             new = self.stock.unknown(ref, values)
             if new and not dry_run:
-                self.stock.add(ref, new, insist_until=stop_at)
+                self.stock.add(ref, new, retry_until=stop_at)
             return len(new)
 
         return retry_stale(add_new, or_else=too_slow)

@@ -31,7 +31,7 @@ Moving a key costs four write units a KB, and a shard takes 1,000 units a second
 
 
 @dataclass(frozen=True)
-class Offer:
+class AvailableKey:
     """An available key, as it was read."""
 
     value: str = field(repr=False)
@@ -63,30 +63,34 @@ class StockStore:
         found = self.table.get_many([key for pair in places.values() for key in pair])
         return [value for value, pair in places.items() if not found.keys() & pair]
 
-    def add(self, package: PackageRef, values: Sequence[str], *, insist_until: float) -> None:
+    def add(self, package: PackageRef, values: Sequence[str], *, retry_until: float) -> None:
         """Add up to `LOT_SIZE` keys of one shard. Raise `Stale` if the package has any of them."""
         self.table.write(
             *(Put(_available(package, value), {"value": value}, ABSENT) for value in values),
             *(Check(_issued(package, value), ABSENT) for value in values),
             _counter(package, values, available=1),
-            insist_until=insist_until,
+            retry_until=retry_until,
         )
 
-    def offers(self, package: PackageRef, shard: int, *, most: int) -> list[Offer]:
-        items = self.table.under(table_keys.in_shard(package, shard, "available", ""), Limit=most)
-        return [Offer(item["value"], item["revision"]) for item in islice(items, most)]
+    def available_keys(self, package: PackageRef, shard: int, *, most: int) -> list[AvailableKey]:
+        items = self.table.query_prefix(
+            table_keys.in_shard(package, shard, "available", ""), Limit=most
+        )
+        return [AvailableKey(item["value"], item["revision"]) for item in islice(items, most)]
 
-    def take(self, package: PackageRef, offers: Sequence[Offer], holder: Line, number: int) -> Lot:
-        """Reserve the offered keys for a fulfillment, as one lot.
+    def take(
+        self, package: PackageRef, keys: Sequence[AvailableKey], holder: Line, number: int
+    ) -> Lot:
+        """Reserve the keys for a fulfillment, as one lot.
 
         Raise `Stale` if another worker took one of them first, or if the holder has lost its lease.
         """
-        values = [offer.value for offer in offers]
+        values = [key.value for key in keys]
         lot = Lot(package_id=package.id, fulfillment_id=holder.id, number=number, values=values)
         revision = self.table.write(
             _holder_unchanged(holder),
             Put.of(table_keys.lot(holder.customer_id, holder.id, number), lot),
-            *(Delete(_available(package, offer.value), offer.revision) for offer in offers),
+            *(Delete(_available(package, key.value), key.revision) for key in keys),
             *_issued_items(package, lot),
             _counter(package, values, available=-1, issued=1),
         )
@@ -114,7 +118,7 @@ class StockStore:
     def lots(self, customer_id: str, fulfillment_id: str) -> Iterator[Lot]:
         """Yield a fulfillment's lots as they were drawn or, given an order's key, the order's."""
         return map(
-            Lot.model_validate, self.table.under(table_keys.lot(customer_id, fulfillment_id))
+            Lot.model_validate, self.table.query_prefix(table_keys.lot(customer_id, fulfillment_id))
         )
 
     def issued(self, package: PackageRef, *, after: str | None) -> Iterator[IssuedKey]:
@@ -126,7 +130,7 @@ class StockStore:
             if after and shard == first:
                 start = table_keys.in_shard(package, shard, "issued", after)
             yield from map(
-                IssuedKey.model_validate, self.table.under(prefix, after=start, Limit=200)
+                IssuedKey.model_validate, self.table.query_prefix(prefix, after=start, Limit=200)
             )
 
     def find(self, packages: Sequence[PackageRef], value: str) -> list[IssuedKey]:

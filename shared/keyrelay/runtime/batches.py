@@ -39,7 +39,7 @@ def start(work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> Future[T]:
     return _POOL.submit(work, *args, **kwargs)
 
 
-def run(work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> Future[T]:
+def run_inline(work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> Future[T]:
     """Do the work on this thread, and return a future as `start` does.
 
     Use this when there is no other work to run beside it.
@@ -52,7 +52,7 @@ def run(work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> Future[T]:
     return result
 
 
-def each(work: Callable[[S], T], items: Iterable[S]) -> list[T]:
+def map_concurrently(work: Callable[[S], T], items: Iterable[S]) -> list[T]:
     """Do the work for all items at the same time, and return the results in order.
 
     All the work ends before any error is raised, as Lambda would freeze what is left running.
@@ -62,7 +62,7 @@ def each(work: Callable[[S], T], items: Iterable[S]) -> list[T]:
     return [result.result() for result in results]
 
 
-def count_pages(
+def process_pages(
     read: Callable[[PageRequest], Page[S]], work: Callable[[S], object], *, after: str | None
 ) -> tuple[int, str | None]:
     """Do the work for each item, page by page, until the items or the time run out.
@@ -81,7 +81,7 @@ def count_pages(
     done = 0
     while True:
         page = read(PageRequest(after=after))
-        done += each(is_done, page.items).count(True)
+        done += map_concurrently(is_done, page.items).count(True)
         after = page.after
         if not after or time.monotonic() > stop_at:
             return done, after

@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field, StrictBool
 
 from keyrelay.basics.errors import InvalidInput
-from keyrelay.basics.model import Name, Number, Reference, StrictInput
+from keyrelay.basics.model import Name, NotBoolean, Reference, StrictInput
 from keyrelay.outbound.auth import SharedSecret
 from keyrelay.vault.record import Record
 
@@ -37,7 +37,7 @@ class Source(StrictInput):
         tuple[Annotated[str, AfterValidator(_network)], ...], Field(max_length=200)
     ] = ()
     """The addresses and ranges that may send webhooks. If empty, any address may."""
-    tolerance_seconds: Annotated[int, Field(ge=1, le=10**10), Number] = 300
+    tolerance_seconds: Annotated[int, Field(ge=1, le=10**10), NotBoolean] = 300
     """Purchasely: how far a webhook's timestamp may be from now."""
     accept_sandbox: StrictBool = False
     """Purchasely: deliver for test purchases too."""

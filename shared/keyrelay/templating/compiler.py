@@ -13,7 +13,7 @@ from keyrelay.templating.escaping import Escaper
 from keyrelay.templating.functions import NO_SIGNATURE, Function
 from keyrelay.templating.kinds import TEXT, Kind
 from keyrelay.templating.limits import CHARACTERS_PER_STEP, Budget, Fault, check_length
-from keyrelay.templating.values import ABSENT_TEXT, Record, describe, member, wrap
+from keyrelay.templating.values import ABSENT_TEXT, StructValue, describe, member, wrap
 
 _TOKENS_PER_STEP = 4
 _LONG_VALUE = 256
@@ -279,7 +279,7 @@ def _weight(value: Any) -> int:
     """Return the steps that it costs to read or make a value."""
     if isinstance(value, str):
         return len(value) // CHARACTERS_PER_STEP
-    if isinstance(value, Record):
+    if isinstance(value, StructValue):
         return _weight(value.members)
     if isinstance(value, dict):
         return _weight([*value, *value.values()])

@@ -8,7 +8,7 @@ from typing import Any
 
 from keyrelay.basics import exactjson
 from keyrelay.templating.limits import MAX_PRINTF_WIDTH, Fault, check_length
-from keyrelay.templating.values import Record, go_text
+from keyrelay.templating.values import StructValue, go_text
 
 _DIRECTIVE = re.compile(
     r"""%(?P<flags>[-+\#0\ ]*)
@@ -133,7 +133,7 @@ def _value(value: Any, form: _Format) -> str:
     elif isinstance(value, float | Decimal):
         text = _decimal(value, form)
     else:
-        text = _string(go_text(value) if isinstance(value, Record) else value, form)
+        text = _string(go_text(value) if isinstance(value, StructValue) else value, form)
     if text is not None:
         return text
     plain = replace(form, verb="v", flags=form.flags.replace("#", ""))

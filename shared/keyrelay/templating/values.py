@@ -42,7 +42,7 @@ class Map(dict[str, Any]):
 
 
 @dataclass(slots=True)
-class Record:
+class StructValue:
     """An object of the data context. An absent one still has fields, all absent."""
 
     struct: Struct
@@ -57,7 +57,7 @@ def wrap(value: Any, kind: Kind) -> Any:
     if kind is TEXT:
         return ABSENT_TEXT if value is None else value
     if isinstance(kind, Struct):
-        return Record(kind, value)
+        return StructValue(kind, value)
     if isinstance(kind, ListOf):
         return ABSENT_LIST if value is None else value
     if isinstance(kind, MapOf):
@@ -68,7 +68,7 @@ def wrap(value: Any, kind: Kind) -> Any:
 
 
 def member(value: Any, name: str) -> Any:
-    if isinstance(value, Record):
+    if isinstance(value, StructValue):
         if not (field := value.struct.fields.get(name)):
             raise Fault(no_such_field(value.struct, name))
         return wrap(value.members.get(field.key) if value.members else None, field.kind)
@@ -84,7 +84,7 @@ def no_such_field(struct: Struct, name: str) -> str:
 
 
 def is_absent(value: Any) -> bool:
-    if isinstance(value, Record):
+    if isinstance(value, StructValue):
         return not value
     if isinstance(value, Map):
         return value.absent
@@ -105,7 +105,7 @@ def describe(value: Any) -> str:
         Decimal: "a decimal",
         list: "a list",
         dict: "a map",
-        Record: "an object",
+        StructValue: "an object",
     }
     fallback = "an absent value" if value is None else ANY.name
     return next((name for cls, name in names.items() if isinstance(value, cls)), fallback)
@@ -126,7 +126,7 @@ def go_text(value: Any) -> str:
         return "[" + " ".join(map(go_text, value)) + "]"
     if isinstance(value, dict):
         return "map[" + " ".join(f"{key}:{go_text(value[key])}" for key in sorted(value)) + "]"
-    if isinstance(value, Record):
+    if isinstance(value, StructValue):
         return json_text(value) if value else ""
     if isinstance(value, float):
         return _float_text(value)
@@ -137,7 +137,7 @@ def json_text(value: Any) -> str:
     """Write the value as JSON, with a map's keys sorted."""
     if is_absent(value) and value is not ABSENT_TEXT:
         return "null"
-    if not isinstance(value, Record):
+    if not isinstance(value, StructValue):
         return exactjson.dumps(value, sort_keys=True)
     fields = ((field.key, member(value, name)) for name, field in value.struct.fields.items())
     return "{" + ",".join(f'"{k}":{json_text(v)}' for k, v in fields if not is_absent(v)) + "}"

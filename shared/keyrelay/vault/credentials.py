@@ -16,7 +16,7 @@ if TYPE_CHECKING:  # This import loads boto3, which the offline commands do not 
     from keyrelay.vault.vault import Vault
 
 
-class Access(Protocol):
+class ServerSettings(Protocol):
     """What an integration and a notification endpoint both say about reaching their server."""
 
     @property
@@ -33,8 +33,8 @@ class Access(Protocol):
     def timeout_seconds(self) -> float: ...
 
 
-def forbidden_addresses(access: Access) -> Iterator[Problem]:
-    for path, url in _urls(access).items():
+def forbidden_addresses(server: ServerSettings) -> Iterator[Problem]:
+    for path, url in _urls(server).items():
         if objection := guard.objection(url):
             yield Problem(objection, path)
 
@@ -48,14 +48,14 @@ def unfilled_variables(settings: object, path: str = "") -> Iterator[Problem]:
         yield Problem(f"{variable[0]} is sent as it stands; write its value, or use auth", path)
 
 
-def changes(access: Access | None) -> dict[Slot, str | None]:
+def secret_changes(server: ServerSettings | None) -> dict[Slot, str | None]:
     """Return the new secret for each slot, or None for a slot to empty.
 
     A credential that is given without its secret has no entry, so its stored secret is kept.
     """
     holders = {
-        Slot.AUTH: access.auth if access else None,
-        Slot.CLIENT_KEY: access.client_certificate if access else None,
+        Slot.AUTH: server.auth if server else None,
+        Slot.CLIENT_KEY: server.client_certificate if server else None,
     }
     values: dict[Slot, str | None] = {}
     for slot, holder in holders.items():
@@ -66,16 +66,16 @@ def changes(access: Access | None) -> dict[Slot, str | None]:
     return values
 
 
-def check_kept(access: Access | None, saved: Access | None) -> None:
+def check_omitted_secrets(server: ServerSettings | None, saved: ServerSettings | None) -> None:
     """Refuse settings that leave out a secret, unless the stored secret still applies.
 
     Whoever can save settings cannot read a secret, and must not get it by naming their own server.
     """
-    if not access:
+    if not server:
         return
-    auth, certificate = access.auth, access.client_certificate
+    auth, certificate = server.auth, server.client_certificate
     problems = []
-    moved = _first_moved_url(access, saved) if saved else None
+    moved = _first_moved_url(server, saved) if saved else None
     again = f"must be given again, as {moved} names another server; a stored secret stays behind"
     if auth and auth.secret is None:
         path = f"auth.{type(auth).model_fields['secret'].alias}"
@@ -93,49 +93,49 @@ def check_kept(access: Access | None, saved: Access | None) -> None:
         raise InvalidInput(*problems)
 
 
-def signing_key_warnings(access: Access, saved: Access | None) -> list[Problem]:
+def signing_key_warnings(server: ServerSettings, saved: ServerSettings | None) -> list[Problem]:
     """Warn when the server has changed and the signing key is kept.
 
     The key is never sent, so unlike a credential it need not be given again.
     """
-    path, url = access.address
+    path, url = server.address
     if saved and guard.origin(url) == guard.origin(saved.address[1]):
         return []
     message = "the server has changed, and the signing secret has not; if it has a new owner"
     return [Problem(f"{message}, replace the secret", path)]
 
 
-def _urls(access: Access) -> dict[str, str]:
+def _urls(server: ServerSettings) -> dict[str, str]:
     """Return each URL that is sent a credential or a token, by the path of its setting."""
-    token_url = {"auth.tokenUrl": access.auth.token_url} if isinstance(access.auth, OAuth2) else {}
-    return dict([access.address]) | token_url
+    token_url = {"auth.tokenUrl": server.auth.token_url} if isinstance(server.auth, OAuth2) else {}
+    return dict([server.address]) | token_url
 
 
-def _first_moved_url(access: Access, saved: Access) -> str | None:
+def _first_moved_url(server: ServerSettings, saved: ServerSettings) -> str | None:
     """Return the path of the first URL whose scheme, host or port differs from the saved one."""
     before = {path: guard.origin(url) for path, url in _urls(saved).items()}
-    for path, url in _urls(access).items():
+    for path, url in _urls(server).items():
         if guard.origin(url) != before.get(path):
             return path
     return None
 
 
-def destination(vault: "Vault[R]", record: R, access: Access) -> Destination:
+def destination(vault: "Vault[R]", record: R, server: ServerSettings) -> Destination:
     """Fetch the record's secrets, and return what a call needs to reach its server."""
-    certificate = access.client_certificate
+    certificate = server.client_certificate
     client_pem = None
     if certificate:
-        client_pem = certificate.with_key(required(vault, record, Slot.CLIENT_KEY))
+        client_pem = certificate.with_key(require_secret(vault, record, Slot.CLIENT_KEY))
     return Destination(
         owner=(record.customer_id, record.id),
-        auth=access.auth,
-        secret=required(vault, record, Slot.AUTH) if access.auth else "",
-        tls=Tls(access.ca_certificate, client_pem),
-        timeout_seconds=access.timeout_seconds,
+        auth=server.auth,
+        secret=require_secret(vault, record, Slot.AUTH) if server.auth else "",
+        tls=Tls(server.ca_certificate, client_pem),
+        timeout_seconds=server.timeout_seconds,
     )
 
 
-def required(vault: "Vault[R]", record: R, slot: Slot) -> str:
+def require_secret(vault: "Vault[R]", record: R, slot: Slot) -> str:
     """Return the secret in the slot, or raise `CallFailed` if it is gone."""
     if (value := vault.read(record, slot)) is None:
         message = f'the credentials of "{record.id}" are gone from Secrets Manager'

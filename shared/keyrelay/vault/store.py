@@ -51,7 +51,7 @@ class RecordStore(Generic[R]):
     def all(self, customer_id: str, *, after: str | None = None, limit: int = 100) -> Iterator[R]:
         """Yield the customer's records in the order of their ids, reading `limit` at a time."""
         start = self.key(customer_id, after) if after else None
-        items = self.table.under(self.key(customer_id), after=start, Limit=limit)
+        items = self.table.query_prefix(self.key(customer_id), after=start, Limit=limit)
         return (record for record in map(self.model.model_validate, items) if record.definition)
 
     def page(self, customer_id: str, request: PageRequest) -> Page[R]:

@@ -12,9 +12,11 @@ def test_the_default_runs_from_5_seconds_to_12_hour_steps_for_about_two_days():
 
 def test_each_failure_takes_the_next_delay_with_20_percent_jitter():
     policy = RetryPolicy(delays_seconds=[10, 100])
-    assert [policy.delay(failures=1, luck=luck) for luck in (0, 0.5, 1)] == [8, 10, 12]
-    assert [policy.delay(failures=n, luck=0.5) for n in (2, 3)] == [100, None]
-    assert policy.delay(failures=3, luck=0.5, retry_after=60) is None
+    assert [
+        policy.delay(failures=1, random_fraction=random_fraction) for random_fraction in (0, 0.5, 1)
+    ] == [8, 10, 12]
+    assert [policy.delay(failures=n, random_fraction=0.5) for n in (2, 3)] == [100, None]
+    assert policy.delay(failures=3, random_fraction=0.5, retry_after=60) is None
 
 
 @pytest.mark.parametrize(

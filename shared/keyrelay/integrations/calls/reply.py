@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from keyrelay.basics.errors import InvalidInput, TooLarge, Unreadable
 from keyrelay.basics.text import DAMAGE
 from keyrelay.integrations.calls import plain_text
-from keyrelay.integrations.calls.finding import Found, find
+from keyrelay.integrations.calls.extraction import Found, find
 from keyrelay.integrations.calls.plan import Extractor
-from keyrelay.jobs.extracted import DELIVERABLE_NAMES, VERDICT_NAMES, Extracted, Room, as_list
+from keyrelay.jobs.extracted import DELIVERABLE_NAMES, VERDICT_NAMES, Extracted, SizeLimit, as_list
 from keyrelay.jobs.outcome import Outcome
 from keyrelay.outbound.exchange import Cause, Failure, Reply
 from keyrelay.templating import Budget
@@ -160,12 +160,12 @@ def _convert(found: Extracted, extractors: Extractors) -> tuple[Extracted, Failu
     A value whose conversion fails is kept as it came, so that the licence is not lost.
     """
     extracted, failure = dict(found), None
-    room, budget = Room(), Budget()
+    limit, budget = SizeLimit(), Budget()
     for name, value in found.items():
         conversion = extractors[name].conversion
         try:
             values = [
-                room.take(conversion.render(v, budget=budget) if conversion else v)
+                limit.take(conversion.render(v, budget=budget) if conversion else v)
                 for v in as_list(value)
             ]
             extracted[name] = values if isinstance(value, list) else values[0]

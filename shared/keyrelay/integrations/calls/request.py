@@ -51,7 +51,9 @@ class OperationRequest:
         """Return a copy with these top-level fields replaced."""
         return replace(self, fields={**self.fields, **fields})
 
-    def knowing(self, earlier: Mapping[str, list[str]], *, overrule: bool = False) -> Self:
+    def with_additional_data(
+        self, earlier: Mapping[str, list[str]], *, overrule: bool = False
+    ) -> Self:
         """Return a copy with these values in `additionalData`.
 
         Each name is added twice, with its first letter in upper and in lower case.

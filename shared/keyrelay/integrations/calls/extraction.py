@@ -11,7 +11,7 @@ from keyrelay.basics.errors import TooLarge, Unreadable
 from keyrelay.basics.text import DAMAGE, decode_damaged
 from keyrelay.integrations.calls import plain_text
 from keyrelay.integrations.calls.plan import Extractor
-from keyrelay.jobs.extracted import DELIVERABLE_NAMES, Extracted, Room
+from keyrelay.jobs.extracted import DELIVERABLE_NAMES, Extracted, SizeLimit
 from keyrelay.jsonpath import Walk
 from keyrelay.outbound.exchange import MAX_REPLY_BYTES, Reply
 
@@ -51,12 +51,12 @@ def find(reply: Reply, extractors: Mapping[str, Extractor], *, any_text: bool = 
     if not any_text and _takes_error_for_licence(document, extractors):
         raise Unreadable("it reports an error, where the whole reply should be the licence")
     found: Extracted = {}
-    room, walk = Room(), Walk(document)
+    limit, walk = SizeLimit(), Walk(document)
     for name, extractor in extractors.items():
         if not extractor.expression.isascii() and DAMAGE in text:
             raise Unreadable(f"it is not valid text, so the path of {name} cannot be followed")
         matches = _in_text(extractor, text) if is_text else _in_json(extractor, walk)
-        values = [room.take(exactjson.as_text(match)) for match in matches if match is not None]
+        values = [limit.take(exactjson.as_text(match)) for match in matches if match is not None]
         if name in DELIVERABLE_NAMES and not extractor.conversion:
             values = [value for value in values if value not in _NO_LICENCE]
         if values:
