@@ -30,8 +30,8 @@ from keyrelay.integrations.validation import validate
 from keyrelay.jobs.attempt import Error
 from keyrelay.jobs.extracted import Extracted
 from keyrelay.orders.ids import fulfillment_id
+from keyrelay.orders.ignored_fields import mistaken_fields
 from keyrelay.orders.message import read_request
-from keyrelay.orders.slips import slips
 from keyrelay.outbound import exchange
 
 routes = Routes("Integrations")
@@ -138,7 +138,7 @@ def preview(
         request = sample_request(body.operation, full=True)
     else:
         request = read_request(body.request)
-        warnings += tuple(slip.under("request") for slip in slips(body.request))
+        warnings += tuple(mistake.under("request") for mistake in mistaken_fields(body.request))
     key = fulfillment_id(customer_id, request)
     shown = preview_call(integration, request, idempotency_key=key, secret=None)
     if body.response is not None:

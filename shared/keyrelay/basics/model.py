@@ -96,6 +96,10 @@ class Stored(Model):
     A write names the revision that it replaces.
     """
 
+    @property
+    def is_stored(self) -> bool:
+        return bool(self.revision)
+
 
 @dataclass(frozen=True)
 class _Unknown:

@@ -18,8 +18,8 @@ from keyrelay.integrations.calls.request import OPERATIONS, Operation
 from keyrelay.integrations.model import Integration, require_partner
 from keyrelay.integrations.preview import preview_call, preview_reply
 from keyrelay.orders.ids import fulfillment_id
+from keyrelay.orders.ignored_fields import mistaken_fields
 from keyrelay.orders.message import read_request
-from keyrelay.orders.slips import slips
 from keyrelay.outbound.exchange import MAX_REPLY_BYTES, Reply
 from keyrelay.vault.credentials import forbidden_addresses
 
@@ -69,8 +69,8 @@ def render(
     with files.about(request):
         document = files.read_document(request).parse()
         parsed = read_request(document)
-    for slip in slips(document):
-        note(f"warning: {request}: {slip}")
+    for mistake in mistaken_fields(document):
+        note(f"warning: {request}: {mistake}")
     if secret_file:
         with files.about(secret_file):
             secret = files.read_secret(secret_file)

@@ -17,9 +17,9 @@ from keyrelay.jobs.large_replies import LargeReplyLock
 from keyrelay.orders.context import FulfillmentContext
 from keyrelay.orders.fulfillment import Fulfillment
 from keyrelay.orders.fulfillments import Fulfillments
+from keyrelay.orders.ignored_fields import differences, mistaken_fields
 from keyrelay.orders.message import FulfillmentMessage
 from keyrelay.orders.queue_messages import DeadLetter, InvalidMessage, Message, Wake
-from keyrelay.orders.slips import differences, slips
 from keyrelay.runtime.batches import sqs_response
 
 
@@ -51,8 +51,9 @@ class Dispatcher:
         self, message: FulfillmentMessage | Wake | DeadLetter
     ) -> FulfillmentContext | None:
         if isinstance(message, FulfillmentMessage):
-            context = self.fulfillments.store.context(Fulfillment.accept(message, now()))
-            ignored = slips(message.document) + differences(message.text, context.job)
+            # This only reads. A new fulfillment is stored by the write that takes its lease.
+            context = self.fulfillments.store.context(Fulfillment.from_message(message, now()))
+            ignored = mistaken_fields(message.document) + differences(message.text, context.job)
             self.telemetry.ignored_fields(context.job, ignored)
             return context
         customer_id, fulfillment_id = message.customer_id or "", message.fulfillment_id or ""

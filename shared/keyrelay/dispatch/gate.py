@@ -68,7 +68,10 @@ class Gate:
         pause = integration.timeout_seconds + settings.probe_seconds
         is_probe = bool(self._change_breaker(lambda breaker: breaker.probing(now(), seconds=pause)))
         if self._breaker.opened_at and not is_probe:
-            return Hold(by="CIRCUIT_BREAKER", times=(held.times if held else 0) + 1)
+            return Hold(
+                by="CIRCUIT_BREAKER",
+                times_breaker_open=(held.times_breaker_open if held else 0) + 1,
+            )
         if limit := integration.rate_limit:
             return self._pace(line, Hold(by="RATE_LIMIT"), limit.per_second, goes_first=is_probe)
         if held and held.by == "CIRCUIT_BREAKER" and not is_probe:

@@ -60,7 +60,7 @@ class Jobs(Generic[C]):
             if earlier_tries > 0:
                 context = self.store.reread(context)
             job = transition(context, now())
-            if job is context.job and job.revision:
+            if job is context.job and job.is_stored:
                 return Change(context, made=False)
             try:
                 after = context.becoming(job)

@@ -60,15 +60,16 @@ class Engine(Generic[C]):
     def _claim(self, context: C, step: Step[C, Any], deadline: float, *, replay: bool) -> Change[C]:
         """Take the lease, unless the job is finished, must wait, or is another worker's."""
 
-        def claim(context: C, now: datetime) -> Job:
+        def take_lease(context: C, now: datetime) -> Job:
             if replay and context.job.status is Status.FAILED:
                 context = context.becoming(context.job.replayed(now))
             job: Job = context.claim(now, until=lease_end(deadline))
-            if job is not context.job and job.status is Status.IN_PROGRESS:
+            has_changed = job is not context.job
+            if has_changed and job.status is Status.IN_PROGRESS:
                 job = step.admit(job, now)
             return job
 
-        return self.jobs.change(context, claim)
+        return self.jobs.change(context, take_lease)
 
     def _record(self, context: C, step: Step[C, Any], report: Report, deadline: float) -> Change[C]:
         """Store the outcome, retrying until the deadline. If it is lost, the call is made again."""

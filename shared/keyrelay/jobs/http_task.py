@@ -17,7 +17,7 @@ _BYTES_READ_FOR_AN_EXCERPT = 256 * 1024
 """Far more is read than kept, so that a secret which starts in the excerpt is masked whole."""
 
 # A licence key could hold a short password by chance, and must reach the buyer whole.
-_SHORTEST_SECRET_IN_A_DELIVERY = 16
+_SHORTEST_SECRET_MASKED_IN_A_KEY = 16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,8 +27,8 @@ class HttpTask:
     destination: Destination
     redactor: Redactor
     """The redactor that knows the secrets which went into the call."""
-    read: Callable[[Reply], Outcome]
-    """The function that says what a reply means for this kind of job."""
+    judge_reply: Callable[[Reply], Outcome]
+    """What a reply means for this kind of job. For a partner, see `integrations/calls/reply.py`."""
 
     def send(self, *, finish_by: float) -> Reply | Failure:
         if time.monotonic() + self.destination.timeout_seconds > finish_by:
@@ -41,7 +41,7 @@ class HttpTask:
     def judge(self, answer: Reply | Failure) -> Report:
         if isinstance(answer, Failure):
             return self._report(Outcome(failure=answer))
-        outcome = self.read(answer)
+        outcome = self.judge_reply(answer)
         if outcome.failure:
             self.client.distrust_token(self.destination, answer)
             if answer.was_resent:
@@ -75,7 +75,7 @@ def _redacted(outcome: Outcome, redactor: Redactor) -> Outcome:
     def clean(value: str) -> str:
         if outcome.failure:
             return redactor(value)
-        return redactor(value, shortest=_SHORTEST_SECRET_IN_A_DELIVERY)
+        return redactor(value, shortest=_SHORTEST_SECRET_MASKED_IN_A_KEY)
 
     extracted = {
         name: clean(value) if isinstance(value, str) else list(map(clean, value))

@@ -95,7 +95,7 @@ class DeliveryStep(Step[JobContext[Delivery], Delivery]):
             call=Call(endpoint.url, headers, body, needs_body=False),
             destination=destination,
             redactor=redactor,
-            read=lambda reply: _judge(reply, endpoint.scheme_rules),
+            judge_reply=lambda reply: _judge(reply, endpoint.scheme_rules),
         )
 
     def _update_health(self, called: EndpointRecord, delivery: Delivery, report: Report) -> None:

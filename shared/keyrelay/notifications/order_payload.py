@@ -55,7 +55,7 @@ class OrderPayload:
         items = []
         for line, extracted in lines:
             if line.operation == "cancel":
-                if not line.revokes:
+                if not line.revoked_create_at:
                     cancels[line.license_id] = line.accepted_at
                 continue
             request, given = line.original_request().fields, _details(line)

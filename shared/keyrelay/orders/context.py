@@ -40,7 +40,7 @@ class FulfillmentContext(JobContext[Fulfillment]):
         order = self.order
         # Put the order on the due index, so that it is looked at again even if its stream records
         # are lost.
-        if not job.revision and not (order and order.due_at):
+        if not job.is_stored and not (order and order.due_at):
             order = (order or Order.of(job)).with_checkup(job.accepted_at)
         return type(self)(job, self.licence.with_line(job), order)
 

@@ -32,7 +32,10 @@ class DrawOutcome(Outcome):
 
 
 class Waiter(Stored):
-    """A record that a fulfillment is waiting, because its key package had too few keys."""
+    """A record that a fulfillment found too few keys in its package.
+
+    The wait may be over by now. Only the fulfillment's `keys_awaited_from` tells.
+    """
 
     position: str
     fulfillment_id: str

@@ -23,7 +23,10 @@ from keyrelay.outbound.exchange import Cause, Failure
 
 
 class Line(Job):
-    """A fulfillment without its message, which is all that lists and orders need."""
+    """One operation on one line of an order: a fulfillment, but without its message.
+
+    This is all that lists and orders need. A line that is created and then canceled has two.
+    """
 
     noun = "fulfillment"
 
@@ -41,7 +44,7 @@ class Line(Job):
     """When the buyer's details were taken out of the message."""
     create_id: str | None = None
     """In a cancel: the id that the create of its own order line has, or would have."""
-    revokes: Instant | None = None
+    revoked_create_at: Instant | None = Field(None, alias="revokes")
     """In a cancel that keyrelay made for a canceled order: when the create was accepted."""
 
     has_failed: bool = False
@@ -95,7 +98,8 @@ class Fulfillment(Line):
     message: str = Field(repr=False)
 
     @classmethod
-    def accept(cls, message: FulfillmentMessage, now: datetime) -> Self:
+    def from_message(cls, message: FulfillmentMessage, now: datetime) -> Self:
+        """Return a new fulfillment, which is not stored yet."""
         heading, request = message.heading, message.request
         create_id = ids.fulfillment_id(heading.customer_id, request.but(operation="create"))
         return cls(
@@ -130,7 +134,7 @@ class Fulfillment(Line):
             ),
             operation="cancel",
             create_id=self.id,
-            revokes=self.accepted_at,
+            revoked_create_at=self.accepted_at,
             accepted_at=now,
             updated_at=now,
             due_at=now,
@@ -140,7 +144,7 @@ class Fulfillment(Line):
         """Return the request for the next attempt, with the values that earlier calls extracted."""
         # A revocation reuses its create's message, whose additional data is older than the licence.
         request = self.original_request().but(operation=self.operation)
-        request = request.with_additional_data(earlier, overrule=self.revokes is not None)
+        request = request.with_additional_data(earlier, overrule=self.revoked_create_at is not None)
         return replace(request, is_sparse=bool(self.source_id or self.erased_at)).stamped(
             execution_id=f"{self.id}-{self.attempts + 1}",
             milliseconds=int(self.accepted_at.timestamp() * 1000),
@@ -169,7 +173,7 @@ class Fulfillment(Line):
         An open breaker still marks it as failing, because a buyer is kept waiting.
         """
         held = self.but(hold=hold)
-        if hold.times:
+        if hold.times_breaker_open:
             why = Failure(Cause.CIRCUIT_OPEN, "the partner is down, and is being probed")
             held = held._failing(now).but(error=self.error or Error.of(why))
         status = Status.RETRYING if held.error else Status.PENDING
@@ -207,7 +211,7 @@ class Fulfillment(Line):
             if cause not in (Cause.INTEGRATION_NOT_FOUND, Cause.PRODUCT_NOT_MAPPED):
                 raise Conflict("only a fulfillment whose integration was not found can get another")
             replayed = replayed.with_integration(integration_id)
-        return replayed.but(hold=self.hold.but(times=0)) if self.hold else replayed
+        return replayed.but(hold=self.hold.but(times_breaker_open=0)) if self.hold else replayed
 
     def original_request(self) -> OperationRequest:
         """Return the request as the shop sent it.

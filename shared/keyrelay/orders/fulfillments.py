@@ -50,7 +50,7 @@ class Fulfillments(Jobs[FulfillmentContext]):
         A lost race raises `Stale`, because only the caller can read those items again.
         """
         context = self.store.context(fulfillment)
-        if context.job.revision:
+        if context.job.is_stored:
             if along:
                 self.store.table.write(*along)
             return context.job

@@ -3,6 +3,8 @@
 from datetime import datetime, timedelta
 from typing import Literal
 
+from pydantic import Field
+
 from keyrelay.basics.model import Instant, Model
 from keyrelay.jobs.job import LONGEST_QUEUE_DELAY
 
@@ -12,8 +14,7 @@ _MAX_DOUBLINGS = 20
 
 class Hold(Model):
     by: Literal["RATE_LIMIT", "CIRCUIT_BREAKER"]
-    times: int = 0
-    """How many times the fulfillment has found the breaker open."""
+    times_breaker_open: int = Field(0, alias="times")
     place: Instant | None = None
     """The fulfillment's place in the backlog, when it waits for the pace and not the partner."""
     spacing: int | None = None
@@ -27,6 +28,6 @@ class Hold(Model):
         """
         if self.place:
             return min(self.place, now + LONGEST_QUEUE_DELAY)
-        doublings = min(self.times - 1, _MAX_DOUBLINGS)
+        doublings = min(self.times_breaker_open - 1, _MAX_DOUBLINGS)
         backoff = timedelta(seconds=_FIRST_WAIT_SECONDS * 2**doublings)
         return now + min(backoff, LONGEST_QUEUE_DELAY) * (0.5 + random_fraction / 2)

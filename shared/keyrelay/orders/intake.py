@@ -9,8 +9,8 @@ from keyrelay.basics.paging import Page, PageRequest
 from keyrelay.jobs.job import Status
 from keyrelay.orders.fulfillment import Fulfillment, Line
 from keyrelay.orders.fulfillments import Fulfillments
+from keyrelay.orders.ignored_fields import differences, mistaken_fields
 from keyrelay.orders.message import FulfillmentMessage, unwrap
-from keyrelay.orders.slips import differences, slips
 from keyrelay.runtime import batches
 
 
@@ -38,8 +38,8 @@ class Intake:
         given = unwrap(text)
         document = given | {"customerId": customer_id} if isinstance(given, dict) else given
         message = FulfillmentMessage.parse(exactjson.dumps(document), document)
-        fulfillment = self.fulfillments.accept(Fulfillment.accept(message, now()))
-        warnings = slips(document) + differences(message.text, fulfillment)
+        fulfillment = self.fulfillments.accept(Fulfillment.from_message(message, now()))
+        warnings = mistaken_fields(document) + differences(message.text, fulfillment)
         if exactjson.as_text(given.get("customerId")) not in ("", customer_id):
             warnings.append(Problem("is ignored, as the token is another customer's", "customerId"))
         return fulfillment, warnings

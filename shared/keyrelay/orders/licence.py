@@ -39,7 +39,7 @@ class Entry(Model):
 
     def supersedes(self, cancel: Line) -> bool:
         """Return whether this is a later purchase of the licence, which the cancel must spare."""
-        is_later = self.accepted_at > (cancel.revokes or cancel.accepted_at)
+        is_later = self.accepted_at > (cancel.revoked_create_at or cancel.accepted_at)
         is_another_order = order_key_of(self.id) != order_key_of(cancel.id)
         return self.operation == "create" and is_later and is_another_order
 
@@ -70,7 +70,7 @@ class Licence(Stored):
         """
         if own := self._own_purchase(cancel):
             return own
-        return () if cancel.revokes else self.purchases
+        return () if cancel.revoked_create_at else self.purchases
 
     def holds_back(self, line: Line | Entry) -> bool:
         """Return whether a fulfillment must wait for another one of this licence."""
@@ -94,7 +94,7 @@ class Licence(Stored):
 
     def with_line(self, line: Line) -> Self:
         """Return the licence updated with a fulfillment's new state."""
-        is_new = not line.revision
+        is_new = not line.is_stored
         is_new_cancel = is_new and line.operation == "cancel" and not self._is_superseded(line)
         licence = self._with_cancel(line) if is_new_cancel else self
         entries = {entry.id: entry for entry in licence.unfinished}

@@ -115,7 +115,9 @@ class Receiver:
         whole = envelope | {"operationRequest": request.fields}
         text = exactjson.dumps(whole)
         check_size(text)
-        fulfillment = Fulfillment.accept(FulfillmentMessage(heading, request, text, whole), now())
+        fulfillment = Fulfillment.from_message(
+            FulfillmentMessage(heading, request, text, whole), now()
+        )
         unmapped = None if integration_id else instruction.product_names
         return fulfillment.but(source_id=record.id, unmapped=unmapped)
 

@@ -97,7 +97,7 @@ class Vault(Generic[R]):
     def delete(self, customer_id: str, record_id: str) -> None:
         """Delete a record and its secrets, or finish a deletion that failed half-way."""
         record = self.store.get_or_blank(customer_id, record_id)
-        if not record.revision:
+        if not record.is_stored:
             raise self.store.not_found(record_id)
         self.change(record, dict.fromkeys(Slot), lambda current: current.but(definition=None))
 

@@ -40,12 +40,16 @@ class Caller:
             self.vault, record, require_partner(record.integration)
         )
 
-        def read(reply: Reply) -> Outcome:
+        def judge_reply(reply: Reply) -> Outcome:
             large_reply_lock.take_if_large(len(reply.body))
             return judge(reply, plan.extractors)
 
         return HttpTask(
-            client=self.client, call=call, destination=destination, redactor=redactor, read=read
+            client=self.client,
+            call=call,
+            destination=destination,
+            redactor=redactor,
+            judge_reply=judge_reply,
         )
 
     def _build(

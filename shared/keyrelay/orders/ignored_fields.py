@@ -28,7 +28,7 @@ _PLACES = {
 _MAY_DIFFER = ("operationRequest.requestTimestamp", "operationRequest.operationExecutionId")
 
 
-def slips(document: Mapping[str, Any]) -> list[Problem]:
+def mistaken_fields(document: Mapping[str, Any]) -> list[Problem]:
     """Return the misspelt and misplaced fields of a valid message or `operationRequest`."""
     if "operationRequest" not in document:
         return list(islice(_in_struct(document, REQUEST, ""), _MOST_NAMED))
@@ -43,7 +43,7 @@ def slips(document: Mapping[str, Any]) -> list[Problem]:
 def differences(repeat: str, stored: Fulfillment) -> list[Problem]:
     """Return a warning for each field in which a repeat differs from the accepted message."""
     # The message of a revocation is that of its create, and an erased one has lost most fields.
-    if repeat == stored.message or stored.revokes or stored.erased_at:
+    if repeat == stored.message or stored.revoked_create_at or stored.erased_at:
         return []
     paths = _differing(_content(repeat), _content(stored.message), "")
     message = "differs from the first message for this line, which stands; a repeat changes nothing"
