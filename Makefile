@@ -18,9 +18,9 @@ demo: install
 test: install
 	$(BIN)/pytest $(SIDE_BY_SIDE)
 
-# The simulations that are too long for `make test`.
+# What is too long for `make test`: the fault simulations, and a reader who follows each guide.
 simulations: install
-	$(BIN)/pytest $(SIDE_BY_SIDE) tests/chaos --ignore tests/chaos/test_quick_simulation.py
+	$(BIN)/pytest $(SIDE_BY_SIDE) tests/chaos tests/guides
 
 # The fault simulation at full length. SEED picks another run.
 SEED ?= 1

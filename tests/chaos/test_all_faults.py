@@ -1,4 +1,4 @@
-"""The quick form of the fault simulation."""
+"""The fault simulation, at a twenty-fifth of its full length."""
 
 from dataclasses import fields
 

@@ -1,4 +1,4 @@
-"""The manual's commands run, and its links, its index and its lists match the code."""
+"""Each guide's commands run, and print what the guide says."""
 
 import json
 import os
@@ -8,23 +8,12 @@ import socket
 
 import pytest
 
-from keyrelay.templating.context import REQUEST
-from keyrelay.templating.kinds import DECIMAL, INTEGER, TEXT, ListOf, MapOf, Struct
-from tests.support.data import ROOT
+from tests.support.manual import DOCS, section, text_of
 from tests.support.processes import KEYRELAY, eventually, free_port, running
 
-DOCS = ROOT / "docs"
-PAGES = sorted([*ROOT.glob("*.md"), *DOCS.rglob("*.md")])
 TUTORIAL, LOCAL = "docs/guides/tutorial.md", "docs/guides/local.md"
 ENVIRONMENT = os.environ | {"PATH": f"{KEYRELAY.parent}{os.pathsep}{os.environ['PATH']}"}
 KEY = r"(\w{4}-){2,3}\w{4}"
-TYPE_NAMES = {
-    TEXT: "text",
-    INTEGER: "integer",
-    DECIMAL: "decimal",
-    MapOf(TEXT): "map of text",
-    MapOf(ListOf(TEXT)): "map of lists of text",
-}
 
 # Where a page has its reader pause, the test repeats the next command until it prints this.
 AWAITED = "SUCCEEDED|REVOKED"
@@ -39,10 +28,6 @@ GUIDES = {
     "buyer-has-no-key": rf"FAILED +INTEGRATION_NOT_FOUND.*acme +SUCCEEDED +{KEY}",
     "erase-a-buyer": rf'"erasedAt": "\d.*"{KEY}".*"deliveries": ?0',
 }
-
-
-def text_of(page):
-    return (ROOT / page).read_text(encoding="utf-8")
 
 
 def free_ports():
@@ -69,10 +54,6 @@ def output_of(script, folder):
 def follow(text, folder):
     """Run the text's commands, on free ports, and return what they print."""
     return output_of(script_of(text, free_ports()), folder)
-
-
-def section(page, title):
-    return text_of(page).split(f"\n## {title}\n")[1].partition("\n## ")[0]
 
 
 @pytest.fixture(scope="module")
@@ -124,47 +105,3 @@ def test_the_wait_for_a_stack_ends_and_says_why_when_its_port_is_taken(page, tmp
             "local( --port 8787)?", f"local --port {taken.getsockname()[1]}", lines, count=1
         )
         assert "address already in use" in follow(f"```sh\n{lines}```", tmp_path)
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
-def test_every_link_leads_somewhere(page):
-    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(page)):
-        target = page.parent / path if path else page
-        assert target.exists(), path
-        if anchor:
-            titles = re.findall(r"^#+ (.*)", text_of(target), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
-
-
-@pytest.mark.parametrize("part", ["Guides", "Reference", "Explanation"])
-def test_the_index_lists_every_page_under_its_part(part):
-    listed = re.findall(r"^\| \[.*?\]\((.*?)\)", section("docs/README.md", part), re.MULTILINE)
-    assert {DOCS / path for path in listed} == set(DOCS.glob(f"{part.lower()}/*.md"))
-
-
-def test_every_page_is_in_one_of_the_three_parts_and_the_readme_leads_to_their_index():
-    places = {page.relative_to(DOCS).parts[0] for page in DOCS.rglob("*.md")}
-    assert places == {"README.md", "guides", "reference", "explanation"}
-    assert "(docs/README.md)" in section("README.md", "Documentation")
-
-
-def fields_of(struct, json_prefix="", template_prefix="."):
-    """Each field's JSON name, type, whether it is required, and name in templates."""
-    for name, field in struct.fields.items():
-        in_json, in_templates = json_prefix + field.key, template_prefix + name
-        is_object = isinstance(field.kind, Struct)
-        type_name = "object" if is_object else TYPE_NAMES[field.kind]
-        yield in_json, type_name, "yes" if field.required else "no", in_templates
-        if is_object:
-            yield from fields_of(field.kind, f"{in_json}.", f"{in_templates}.")
-
-
-def test_the_messages_table_has_exactly_the_fields_of_the_data_context():
-    table = section("docs/reference/message.md", "Fields of `operationRequest`")
-    rows = re.findall(r"^\| `(.*?)` \| (.*?) \| (.*?) \| `(.*?)` \|", table, re.MULTILINE)
-    assert sorted(rows) == sorted(fields_of(REQUEST))
-
-
-def test_the_architecture_page_has_exactly_the_librarys_folders():
-    folders = {path.parent.name for path in ROOT.glob("shared/keyrelay/*/__init__.py")}
-    assert set(re.findall(r"`…/(\w+)/`", text_of("docs/explanation/architecture.md"))) == folders
