@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -15,11 +16,19 @@ sign_out_of_aws()
 os.environ["SAM_CLI_TELEMETRY"] = "0"
 # Without bytecode, each of the many child processes would compile the library anew.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+# moto makes much garbage beside a large heap, which the default would walk too often.
+gc.set_threshold(50_000)
 
 
 def pytest_configure(config):
     if not hasattr(config, "workerinput"):
         config.pluginmanager.register(UnusedGrants())
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, because many tests wait on a socket or a child process."""
+    return (os.cpu_count() or 1) + 1
 
 
 @pytest.fixture

@@ -16,7 +16,7 @@ from keyrelay.local.gateway import Gateway
 from keyrelay.local.server import serve
 from keyrelay.runtime.logs import logger
 from tests.support.aws import AwsCalls
-from tests.support.fast_moto import without_alias_search, without_sockets
+from tests.support.fast_moto import without_alias_search, without_method_search, without_sockets
 from tests.support.partner import Answer, Partner
 from tests.support.processes import KEYRELAY, run
 from tests.support.roles import Roles
@@ -25,7 +25,12 @@ from tests.support.stack import Stack
 
 @pytest.fixture(scope="session")
 def endpoint():
-    with serve(app := moto_app()) as url, without_sockets(url, app), without_alias_search():
+    with (
+        serve(app := moto_app()) as url,
+        without_sockets(url, app),
+        without_alias_search(),
+        without_method_search(),
+    ):
         yield url
 
 

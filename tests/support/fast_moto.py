@@ -1,12 +1,14 @@
-"""Two shortcuts to moto, which halve the time of the integration tests and change no answer."""
+"""Shortcuts to moto, which halve the time of the integration tests and change no answer."""
 
 import io
 from contextlib import contextmanager
+from functools import cache
 from unittest import mock
 from urllib.parse import urlsplit
 
 from botocore.awsrequest import AWSResponse
 from botocore.httpsession import URLLib3Session
+from moto.core import responses
 from moto.core.serialize import ResponseSerializer
 from urllib3 import HTTPResponse
 
@@ -49,6 +51,12 @@ def _environ(request):
         "wsgi.errors": io.StringIO(),
         "wsgi.url_scheme": url.scheme,
     }
+
+
+def without_method_search():
+    """moto lists all the methods of a service's class for each request."""
+    names = cache(responses.method_names_from_class)
+    return mock.patch.object(responses, "method_names_from_class", names)
 
 
 @contextmanager
