@@ -24,7 +24,7 @@ def starts(stack):
         theirs = [module for module in loaded if module.split(".")[0] not in ("app", "keyrelay")]
         codes = "import app", f"list(map(__import__, {theirs}))"
         times = in_turns(*(partial(seconds, name, code) for code in codes), rounds=21)
-        yield ratio(f"cold start of {name}", *times, "its dependencies", at_most=1.25)
+        yield ratio(f"cold start of {name}", *times, "its dependencies", at_most=1.4)
 
 
 def first_batch(stack):

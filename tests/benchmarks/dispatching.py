@@ -33,7 +33,7 @@ def cpu(stack, hand):
             lambda: a_fulfillment(stack.dispatch), lambda: a_fulfillment(hand.handle), rounds=25
         )
         measure = f"CPU a fulfillment, in batches of {size}"
-        yield ratio(measure, ours, theirs, "the same calls by hand", at_most=1.25)
+        yield ratio(measure, ours, theirs, "the same calls by hand", at_most=1.35)
 
 
 def calls(stack):

@@ -27,7 +27,7 @@ def missing_signing_key(integration: Integration) -> Iterator[Problem]:
     message = "every signed call fails until this integration has a signing key; create one"
     for name, template in integration.templates.items():
         if template.signature_definition and template.signature_definition.enabled:
-            yield Problem(message, f"templates.{name}.signatureDefinition")
+            yield Problem(message, f"templates.{name}.signatureDefinition.signedFields")
             return
 
 

@@ -52,6 +52,17 @@ def test_a_partner_is_connected_with_a_live_preview(api, submit, console, partne
     )
 
 
+def test_what_will_fail_later_is_shown_while_editing_and_on_saving(api, console, partner):
+    signing = {"enabled": True, "signedFields": ["$.licenseId"]}
+    templates = {"fallback": {"signatureDefinition": signing}}
+    api("PUT", "/integrations/acme", {"baseUrl": partner.url, "templates": templates})
+    console.open("/integrations/acme")
+    console.shows("Every signed call fails until this integration has a signing key")
+    console.shows("a refund may issue another licence")
+    console.press("Save")
+    console.shows("Saved acme, with 3 warnings")
+
+
 @pytest.mark.parametrize("name", ["form.yaml", "oauth2.yaml", "signed-body.yaml"])
 def test_saving_without_an_edit_changes_nothing(api, console, name):
     document = read_document(ROOT / "examples/integrations" / name).parse()

@@ -64,11 +64,11 @@ def test_signing_warns_for_as_long_as_there_is_no_key(api, save):
         return paths(previewed)
 
     saved = save(templates={"create": CREATE | SIGNING, "cancel": CANCEL | SIGNING})
-    assert paths(saved) == warned() == ["templates.create.signatureDefinition"]
+    assert paths(saved) == warned() == ["templates.create.signatureDefinition.signedFields"]
     api.ok("POST", "/signing-keys")
     assert warned() == []
     api.ok("DELETE", "/signing-keys")
-    assert warned() == ["templates.create.signatureDefinition"]
+    assert warned() == ["templates.create.signatureDefinition.signedFields"]
 
 
 @pytest.mark.parametrize(

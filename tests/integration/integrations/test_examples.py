@@ -45,7 +45,7 @@ def test_default(load, deliver, partner):
 
 
 def test_single_endpoint_with_a_signed_body(load, deliver, api, partner):
-    load("signed-body.yaml", warns_of=["templates.fallback.signatureDefinition"])
+    load("signed-body.yaml", warns_of=["templates.fallback.signatureDefinition.signedFields"])
     secret = api.ok("POST", "/signing-keys")["secret"]
     partner.usually = Answer(200, {"ok": True, "result": {"key": "A+1"}})
 
