@@ -66,6 +66,8 @@ Globals:
       Variables:
         STACK_NAME: !Ref AWS::StackName
         TABLE_NAME: !Ref Table
+        # The layer has no plugins, so pydantic need not search it at each cold start.
+        PYDANTIC_DISABLE_PLUGINS: __all__
         # `sam local invoke --env-vars` overrides only variables that are declared.
         AWS_ENDPOINT_URL: !If [UsesEmulator, !Ref EmulatorEndpoint, !Ref AWS::NoValue]
 

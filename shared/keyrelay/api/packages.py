@@ -3,7 +3,7 @@
 import io
 import re
 from itertools import islice
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 from urllib.parse import quote
 
 from pydantic import AfterValidator
@@ -17,10 +17,14 @@ from keyrelay.aws.listing import position
 from keyrelay.basics.errors import InvalidInput, Problem, TooLarge
 from keyrelay.basics.model import StrictInput
 from keyrelay.basics.text import encoding_of
-from keyrelay.keyfiles import KeyFile, Options, check_key
+from keyrelay.keyfiles.options import Options
+from keyrelay.keyfiles.values import check_key
 from keyrelay.packages.package import Package, PackageSettings
 from keyrelay.packages.service import Packages
 from keyrelay.packages.stock import PackageRef, Stock
+
+if TYPE_CHECKING:
+    from keyrelay.keyfiles.reader import KeyFile
 
 routes = Routes("Key packages")
 
@@ -113,6 +117,9 @@ def _view(packages: Packages, package: Package) -> KeyPackage:
 
 def _keys_in_body(body: RawBody[KeyList], options: UploadQuery) -> tuple[list[str], dict[str, Any]]:
     """From a file's bytes, with how it was read, or from `{"keys": [...]}`."""
+    # The reader compiles many patterns as it loads, and most instances never see an upload.
+    from keyrelay.keyfiles.reader import KeyFile
+
     reading: dict[str, Any] = {}
     content_type, data = body.content_type, body.data()
     if "json" in content_type and re.match(rb'\s*\{\s*"', data):
@@ -133,7 +140,7 @@ def _keys_in_body(body: RawBody[KeyList], options: UploadQuery) -> tuple[list[st
     return keys, reading
 
 
-def _reading(file: KeyFile, options: UploadQuery) -> dict[str, Any]:
+def _reading(file: "KeyFile", options: UploadQuery) -> dict[str, Any]:
     """How the file was read. A real upload says only what it left out, other than a header."""
     reading: dict[str, Any] = {"column": file.column} if options.dry_run else {}
     if options.dry_run or not file.skipped_only_headers:

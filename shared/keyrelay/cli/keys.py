@@ -16,7 +16,8 @@ from keyrelay.cli import files
 from keyrelay.cli.connection import Connection, connected
 from keyrelay.cli.output import AsJson, note, print_json, print_table, progress
 from keyrelay.cli.remote import Remote, route
-from keyrelay.keyfiles import KeyFile, Options
+from keyrelay.keyfiles.options import Options
+from keyrelay.keyfiles.reader import KeyFile
 from keyrelay.packages.export import write_csv
 
 app = typer.Typer(

@@ -23,7 +23,7 @@ from keyrelay.orders.queue_messages import DeadLetter, InvalidMessage, Message, 
 from keyrelay.runtime.batches import sqs_response
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class Dispatcher:
     fulfillments: Fulfillments
     suppliers: Suppliers

@@ -24,7 +24,7 @@ _IMPERSONAL = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass
 class Eraser:
     orders: Orders
     fulfillments: FulfillmentStore

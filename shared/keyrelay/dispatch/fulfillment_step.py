@@ -29,7 +29,7 @@ from keyrelay.sources.store import SourceStore
 from keyrelay.vault.vault import SecretReplaced
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class Suppliers:
     """The two places that a licence can come from, and the stores that say which one serves it."""
 

@@ -115,7 +115,7 @@ class Pace:
         return _moment(after - self.spacing)
 
 
-@dataclass(frozen=True)
+@dataclass
 class GateStore:
     table: Table
 

@@ -43,7 +43,7 @@ class RefundRequired(Model):
     canceled_at: Instant
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class Reconciler:
     stack_name: str
     orders: OrderStore

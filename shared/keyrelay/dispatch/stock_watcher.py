@@ -42,7 +42,7 @@ class ThresholdReached(Model):
     threshold: int
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class StockWatcher:
     stack_name: str
     packages: PackageStore

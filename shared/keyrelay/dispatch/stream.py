@@ -41,7 +41,7 @@ def read_changes(event: Mapping[str, Any]) -> Changes:
     return changes
 
 
-@dataclass(frozen=True)
+@dataclass
 class StreamFollower:
     reconciler: Reconciler
     stock_watcher: StockWatcher

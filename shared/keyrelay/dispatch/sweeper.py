@@ -22,7 +22,7 @@ from keyrelay.runtime.metrics import Metric, Metrics
 _SECONDS_TO_FINISH = 10
 
 
-@dataclass(frozen=True)
+@dataclass
 class Sweeper:
     index: DueIndex
     retry_queue: Queue

@@ -13,7 +13,7 @@ from keyrelay.runtime.logs import logger
 from keyrelay.runtime.metrics import Metric, Metrics
 
 
-@dataclass(frozen=True)
+@dataclass
 class Telemetry:
     metrics: Metrics
 

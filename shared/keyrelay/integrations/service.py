@@ -15,7 +15,7 @@ from keyrelay.vault.record import Slot
 from keyrelay.vault.vault import Vault
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class Integrations:
     vault: Vault[IntegrationRecord]
     has_package: Callable[[str, str], bool]

@@ -12,7 +12,7 @@ from keyrelay.vault.record import SecretRef, Slot
 from keyrelay.vault.vault import Vault
 
 
-@dataclass(frozen=True)
+@dataclass
 class SigningKeys:
     vault: Vault[IntegrationRecord]
 

@@ -35,7 +35,7 @@ class Change(Generic[C]):
     """False when the transition found nothing to do."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Jobs(Generic[C]):
     """The jobs of one kind, and the queue that wakes their workers."""
 

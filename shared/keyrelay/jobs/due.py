@@ -37,7 +37,7 @@ def entry(item_id: str, sweep_at: datetime | None, shards: range = ORDER_SHARDS)
     return {"dueShard": shard, "sweepAt": math.ceil(sweep_at.timestamp())}
 
 
-@dataclass(frozen=True)
+@dataclass
 class DueIndex:
     table: Table
 

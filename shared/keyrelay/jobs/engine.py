@@ -22,7 +22,7 @@ SECONDS_TO_RECORD = 10
 _SECONDS_TO_RETURN = 2
 
 
-@dataclass(frozen=True)
+@dataclass
 class Engine(Generic[C]):
     jobs: Jobs[C]
     dead_letter_queue: Queue

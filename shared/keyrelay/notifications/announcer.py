@@ -15,7 +15,7 @@ from keyrelay.runtime.logs import log_fault
 THRESHOLD_REACHED = "licenseKeyPackage.thresholdReached"
 
 
-@dataclass(frozen=True)
+@dataclass
 class Announcer:
     """The sender of announcements. A method returns False if its caller must try again later."""
 

@@ -19,7 +19,7 @@ from keyrelay.notifications.notification import TEST, Notification
 from keyrelay.runtime import batches
 
 
-@dataclass(frozen=True)
+@dataclass
 class Deliveries(Jobs[JobContext[Delivery]]):
     store: DeliveryStore
 

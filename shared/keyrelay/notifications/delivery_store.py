@@ -18,7 +18,7 @@ from keyrelay.notifications.delivery import OBJECT_DIGITS, Delivery, object_key
 DELIVERY = "delivery"
 
 
-@dataclass(frozen=True)
+@dataclass
 class DeliveryStore:
     table: Table
     keep_for: timedelta

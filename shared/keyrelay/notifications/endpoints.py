@@ -35,7 +35,7 @@ class Saved:
     """The secret, if keyrelay made one. It is returned here and never again."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class Endpoints:
     vault: Vault[EndpointRecord]
     allow_private: bool

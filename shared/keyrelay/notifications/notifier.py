@@ -31,7 +31,7 @@ from keyrelay.vault.record import Slot
 from keyrelay.vault.vault import Vault
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class Notifier:
     publisher: Publisher
     deliveries: Deliveries

@@ -17,7 +17,7 @@ from keyrelay.orders.fulfillment_store import FulfillmentStore
 from keyrelay.orders.order_store import OrderStore
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class Publisher:
     endpoints: EndpointStore
     orders: OrderStore

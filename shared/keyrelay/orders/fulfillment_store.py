@@ -29,7 +29,7 @@ from keyrelay.orders.order_store import put_order
 _PART_BYTES = 350 * 1024
 
 
-@dataclass(frozen=True)
+@dataclass
 class FulfillmentStore:
     table: Table
     keep_attempts_for: timedelta = timedelta(days=90)

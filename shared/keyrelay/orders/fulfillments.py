@@ -14,7 +14,7 @@ from keyrelay.orders.fulfillment_store import FulfillmentStore
 from keyrelay.orders.ids import FULFILLMENT_ID, licence_key
 
 
-@dataclass(frozen=True)
+@dataclass
 class Fulfillments(Jobs[FulfillmentContext]):
     store: FulfillmentStore
 

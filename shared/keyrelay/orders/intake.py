@@ -29,7 +29,7 @@ class Selection:
         return in_integration and self.error_code in (None, *codes)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Intake:
     fulfillments: Fulfillments
 

@@ -13,7 +13,7 @@ from keyrelay.orders.fulfillment import Fulfillment, Line
 from keyrelay.orders.order import Order, OrderStatus
 
 
-@dataclass(frozen=True)
+@dataclass
 class OrderStore:
     table: Table
 

@@ -10,7 +10,7 @@ from keyrelay.orders.order import Order, paid
 from keyrelay.orders.order_store import OrderStore
 
 
-@dataclass(frozen=True)
+@dataclass
 class Orders:
     store: OrderStore
 

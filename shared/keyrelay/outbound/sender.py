@@ -30,7 +30,7 @@ class _WentStale(Exception):
     """A connection from an earlier call was closed from the other end before any reply."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class Sender:
     allow_private: bool = False
     _idle: IdleConnections = field(default_factory=IdleConnections, init=False)

@@ -19,7 +19,7 @@ from keyrelay.packages.stock import PackageRef
 MAX_QUANTITY = 10_000
 
 
-@dataclass(frozen=True)
+@dataclass
 class Dispenser:
     packages: PackageStore
     reservations: Reservations

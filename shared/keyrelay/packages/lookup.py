@@ -38,7 +38,7 @@ class DeliveredKey:
         }
 
 
-@dataclass(frozen=True)
+@dataclass
 class Lookup:
     packages: PackageStore
     stock: StockStore

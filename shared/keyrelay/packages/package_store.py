@@ -16,7 +16,7 @@ from keyrelay.packages.package import Package
 from keyrelay.packages.stock import PackageRef
 
 
-@dataclass(frozen=True)
+@dataclass
 class PackageStore:
     table: Table
 

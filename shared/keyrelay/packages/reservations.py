@@ -21,7 +21,7 @@ _SPARE_CANDIDATES = 20
 """How many more keys to read than are needed, so that two workers seldom pick the same."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Reservations:
     stock: StockStore
     fulfillments: FulfillmentStore

@@ -23,7 +23,7 @@ _IGNORED_KEYS = {"id", *Stock.model_fields}
 _LOADING_SECONDS = 20
 
 
-@dataclass(frozen=True)
+@dataclass
 class Packages:
     store: PackageStore
     stock: StockStore

@@ -47,7 +47,7 @@ def shard_of(value: str) -> int:
     return int(_hash(value)[0], 16)
 
 
-@dataclass(frozen=True)
+@dataclass
 class StockStore:
     table: Table
 

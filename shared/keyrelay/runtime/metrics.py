@@ -35,7 +35,7 @@ class Metric(StrEnum):
 _UNITS = {Metric.CALL_DURATION: MetricUnit.Milliseconds, Metric.OVERDUE_AGE: MetricUnit.Seconds}
 
 
-@dataclass(frozen=True)
+@dataclass
 class Metrics:
     """A writer of metrics.
 

@@ -35,7 +35,7 @@ _SENT = (Status.IN_PROGRESS, Status.SUCCEEDED)
 _SHOPS: dict[SourceType, Shop] = {"noventiq": noventiq, "purchasely": purchasely}
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class Receiver:
     vault: Vault[SourceRecord]
     fulfillments: Fulfillments

@@ -17,7 +17,7 @@ _ADDED_BY_GET = ("id", "path", "warnings")
 _INTEGRATIONS_CHECKED = 50
 
 
-@dataclass(frozen=True)
+@dataclass
 class Sources:
     vault: Vault[SourceRecord]
     integrations: IntegrationStore

@@ -46,7 +46,7 @@ Execute = Callable[[Run, Any], str | None]
 """A compiled statement, which returns "break" or "continue" to pass one out to its range."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Compiler:
     functions: Mapping[str, Function]
     escapers: Mapping[int, Escaper]

@@ -6,18 +6,18 @@ from dataclasses import dataclass
 from typing import Literal
 
 
-@dataclass(frozen=True)
+@dataclass
 class Value:
     offset: int
     value: str | int | float | bool | None
 
 
-@dataclass(frozen=True)
+@dataclass
 class Dot:
     offset: int
 
 
-@dataclass(frozen=True)
+@dataclass
 class Variable:
     offset: int
     name: str
@@ -30,7 +30,7 @@ class Variable:
     """What the author may have meant, when there is no slot."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Access:
     """A run of fields, each with its offset: `.User.Email` or `$u.Email`."""
 
@@ -39,7 +39,7 @@ class Access:
     fields: tuple[tuple[int, str], ...]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass
 class Call:
     """A function call. A value piped in is its last argument."""
 
@@ -49,7 +49,7 @@ class Call:
     piped: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass
 class Pipeline:
     offset: int
     value: Expression
@@ -60,26 +60,26 @@ class Pipeline:
 Expression = Value | Dot | Variable | Access | Call | Pipeline
 
 
-@dataclass(frozen=True)
+@dataclass
 class Text:
     offset: int
     text: str
 
 
-@dataclass(frozen=True)
+@dataclass
 class Action:
     offset: int
     pipeline: Pipeline
 
 
-@dataclass(frozen=True)
+@dataclass
 class Branch:
     keyword: Literal["if", "with"]
     pipeline: Pipeline
     body: Block
 
 
-@dataclass(frozen=True)
+@dataclass
 class Choice:
     """An `if` or `with`, and the `else if` or `else with` branches that follow it."""
 
@@ -88,7 +88,7 @@ class Choice:
     otherwise: Block
 
 
-@dataclass(frozen=True)
+@dataclass
 class Range:
     offset: int
     pipeline: Pipeline
@@ -98,7 +98,7 @@ class Range:
     """The number of tokens in the body, which sets the steps that one turn of the loop costs."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Jump:
     offset: int
     keyword: Literal["break", "continue"]
@@ -108,7 +108,7 @@ Statement = Text | Action | Choice | Range | Jump
 Block = tuple[Statement, ...]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Tree:
     body: Block
     slots: int

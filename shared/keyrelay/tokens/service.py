@@ -15,7 +15,7 @@ _ID = re.compile("[0-9a-f]{16}")
 _BEARER = re.compile(rf"(?i:bearer) +(kr_({_ID.pattern})_[0-9a-f]{{64}})")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Tokens:
     store: TokenStore
 

@@ -14,7 +14,7 @@ from keyrelay.tokens.token import Customer, Token
 _CUSTOMERS = listing.name("customers")
 
 
-@dataclass(frozen=True)
+@dataclass
 class TokenStore:
     table: Table
 

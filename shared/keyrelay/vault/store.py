@@ -14,7 +14,7 @@ from keyrelay.basics.text import shorten
 from keyrelay.vault.record import R
 
 
-@dataclass(frozen=True)
+@dataclass
 class RecordStore(Generic[R]):
     """The base of a store for one kind of record. A subclass names the model and the key."""
 

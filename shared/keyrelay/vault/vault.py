@@ -28,7 +28,7 @@ class SecretReplaced(Unavailable):
     """The record was changed after it was read."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Vault(Generic[R]):
     store: RecordStore[R]
     secrets: Secrets

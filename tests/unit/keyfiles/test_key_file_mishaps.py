@@ -8,7 +8,8 @@ import pytest
 import xlsxwriter
 
 from keyrelay.basics.errors import InvalidInput
-from keyrelay.keyfiles import KeyFile, Options
+from keyrelay.keyfiles.options import Options
+from keyrelay.keyfiles.reader import KeyFile
 from keyrelay.packages.export import write_csv
 from tests.unit.keyfiles.test_key_files import KEYS, LINES, A, B, C, read, refusal, table, xlsx
 

@@ -10,7 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from keyrelay.basics.errors import InvalidInput
-from keyrelay.keyfiles import KeyFile, Options
+from keyrelay.keyfiles.options import Options
+from keyrelay.keyfiles.reader import KeyFile
 
 A, B, C = KEYS = ["7K2M-Q9XD", "C8VT-30NH", "00X1-Z6PW"]
 LINES = "\n".join(KEYS)

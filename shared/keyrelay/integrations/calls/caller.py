@@ -20,7 +20,7 @@ from keyrelay.vault.record import Slot
 from keyrelay.vault.vault import Vault
 
 
-@dataclass(frozen=True)
+@dataclass
 class Caller:
     vault: Vault[IntegrationRecord]
     client: Client
