@@ -17,7 +17,7 @@ from keyrelay.jobs.large_replies import LargeReplyLock
 from keyrelay.orders.context import FulfillmentContext
 from keyrelay.orders.fulfillment import Fulfillment
 from keyrelay.orders.fulfillments import Fulfillments
-from keyrelay.orders.ignored_fields import differences, mistaken_fields
+from keyrelay.orders.ignored_fields import ignored_fields
 from keyrelay.orders.message import FulfillmentMessage
 from keyrelay.orders.queue_messages import DeadLetter, InvalidMessage, Message, Wake
 from keyrelay.runtime.batches import sqs_response
@@ -53,7 +53,7 @@ class Dispatcher:
         if isinstance(message, FulfillmentMessage):
             # This only reads. A new fulfillment is stored by the write that takes its lease.
             context = self.fulfillments.store.context(Fulfillment.from_message(message, now()))
-            ignored = mistaken_fields(message.document) + differences(message.text, context.job)
+            ignored = ignored_fields(message, context.job)
             self.telemetry.ignored_fields(context.job, ignored)
             return context
         customer_id, fulfillment_id = message.customer_id or "", message.fulfillment_id or ""

@@ -10,7 +10,7 @@ from typing import Any
 from keyrelay.basics.errors import Problem, nearest
 from keyrelay.basics.text import shorten
 from keyrelay.orders.fulfillment import Fulfillment
-from keyrelay.orders.message import Heading, operation_request, unwrap
+from keyrelay.orders.message import FulfillmentMessage, Heading, operation_request, unwrap
 from keyrelay.templating.context import REQUEST
 from keyrelay.templating.kinds import Struct
 
@@ -28,6 +28,11 @@ _PLACES = {
 _MAY_DIFFER = ("operationRequest.requestTimestamp", "operationRequest.operationExecutionId")
 
 
+def ignored_fields(message: FulfillmentMessage, stored: Fulfillment) -> list[Problem]:
+    """Return a warning for each field of the message that has no effect on its fulfillment."""
+    return mistaken_fields(message.document) + _differences(message.text, stored)
+
+
 def mistaken_fields(document: Mapping[str, Any]) -> list[Problem]:
     """Return the misspelt and misplaced fields of a valid message or `operationRequest`."""
     if "operationRequest" not in document:
@@ -40,7 +45,7 @@ def mistaken_fields(document: Mapping[str, Any]) -> list[Problem]:
     return found[:_MOST_NAMED]
 
 
-def differences(repeat: str, stored: Fulfillment) -> list[Problem]:
+def _differences(repeat: str, stored: Fulfillment) -> list[Problem]:
     """Return a warning for each field in which a repeat differs from the accepted message."""
     # The message of a revocation is that of its create, and an erased one has lost most fields.
     if repeat == stored.message or stored.revoked_create_at or stored.erased_at:

@@ -9,7 +9,7 @@ from keyrelay.basics.paging import Page, PageRequest
 from keyrelay.jobs.job import Status
 from keyrelay.orders.fulfillment import Fulfillment, Line
 from keyrelay.orders.fulfillments import Fulfillments
-from keyrelay.orders.ignored_fields import differences, mistaken_fields
+from keyrelay.orders.ignored_fields import ignored_fields
 from keyrelay.orders.message import FulfillmentMessage, unwrap
 from keyrelay.runtime import batches
 
@@ -39,7 +39,7 @@ class Intake:
         document = given | {"customerId": customer_id} if isinstance(given, dict) else given
         message = FulfillmentMessage.parse(exactjson.dumps(document), document)
         fulfillment = self.fulfillments.accept(Fulfillment.from_message(message, now()))
-        warnings = mistaken_fields(document) + differences(message.text, fulfillment)
+        warnings = ignored_fields(message, fulfillment)
         if exactjson.as_text(given.get("customerId")) not in ("", customer_id):
             warnings.append(Problem("is ignored, as the token is another customer's", "customerId"))
         return fulfillment, warnings
